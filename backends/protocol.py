@@ -44,7 +44,8 @@ class Limits:
     None is no limit. `shot_multiple` must divide the shots of a circuit. With `mixed_shots` (local
     simulators) each circuit has a shot count of its own, so nothing needs packing. A circuit is better off
     with at least `good_shots`. `max_gates` is for one circuit, and `max_bytes` and `max_seconds` for a job.
-    Only a `stoppable` device obeys a job's own time limit.
+    Only a `stoppable` device obeys a job's own time limit. IQM refuses a circuit that is long beside its qubits'
+    T2, so there an amplified one stays `within_t2`.
     """
 
     max_circuits: int | None = None
@@ -60,6 +61,7 @@ class Limits:
     max_bytes: int | None = None
     max_seconds: int | None = None
     stoppable: bool = True
+    within_t2: bool = False
 
 
 @dataclass(frozen=True)
@@ -127,13 +129,15 @@ def listing_delay() -> float:
 class CompiledState:
     """The state circuit, placed and compiled once. `program` is in the backend's own storable form.
 
-    Logical qubit i ends on the device's qubit `positions[i]`.
+    Logical qubit i ends on the device's qubit `positions[i]`. If it is twirled, it runs `in_step` or not:
+    with a barrier after each layer and its waiting qubits echoed, or as the device schedules it.
     """
 
     program: bytes
     positions: tuple[int, ...]
     layout: Layout
     two_qubit_gates: int = 0
+    in_step: bool = False
 
 
 @dataclass(frozen=True)
@@ -146,17 +150,21 @@ class CompiledExperiment:
     program: bytes
     on_state: bool
     two_qubit_gates: int = 0
-    gain: int = 0
+    gain: float = 0
 
 
 @dataclass(frozen=True)
 class Piece:
-    """One circuit of a job. Logical qubit i gets an X just before its measurement if `flips[i]`."""
+    """One circuit of a job. Logical qubit i gets an X just before its measurement if `flips[i]`.
+
+    `excited` is a qubit that starts in |1>, or -1. The logical qubits' positions count first, then the others in use.
+    """
 
     experiment: CompiledExperiment
     shots: int
     flips: tuple[bool, ...] = ()
     twirl: Twirl | None = None
+    excited: int = -1
 
 
 @dataclass(frozen=True)

@@ -124,6 +124,7 @@ class Estimator(BaseEstimatorV2):
             - "target": "prepared" or "ideal";
             - "prepared_values": the values before extrapolation to zero noise, in the pub's shape;
             - "systematic_errors": the allowance for that extrapolation's own error, which `stds` leaves out;
+            - "controls": the circuits of known value that ran beside an extrapolation, as in `Result.controls`;
             - "shots", "target_precision", "circuit_metadata", and "campaigns", the folders that hold the counts.
 
         Raises:

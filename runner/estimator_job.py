@@ -116,6 +116,7 @@ def _collect(pub: EstimatorPub, batches: list[Batch]) -> PubResult:
         "warnings": list(dict.fromkeys(warning for result in results for warning in result.warnings)),
         "missing": [lack for result in results for lack in result.missing],
         "target": results[0].target if results else "prepared",
+        "controls": [control for result in results for control in result.controls],
         "systematic_errors": gathered("systematic_error"),
         "prepared_values": gathered("prepared_value"),
     }

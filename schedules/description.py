@@ -39,7 +39,7 @@ class PlanInfo:
     truncation_bound: list[float] = field(default_factory=list)
     optimality_gap: float | None = None
     noise_shifts: list[float] = field(default_factory=list)
-    gains: list[int] = field(default_factory=list)
+    gains: list[float] = field(default_factory=list)
     predicted_systematic: list[float] = field(default_factory=list)
     terms: int | None = None
     warnings: list[str] = field(default_factory=list)

@@ -53,8 +53,9 @@ class PlanOptions:
     `rounds` (a number, or "minimal") belongs to ShadowGrouping, `pricing` to column generation, and
     `time_limit`, in seconds, to the exponential methods. `target` is the value on the state that the device
     has "prepared", or the "ideal" one that the circuit would give without noise. `symmetry` lists strings
-    that are certain to give +1 on that noiseless state, such as "Z0 Z1, -Z2 Z3". `mapping` and
-    `spin_order` are the encoding for the fermionic methods, which otherwise take the first that fits.
+    that are certain to give +1 on that noiseless state, such as "Z0 Z1, -Z2 Z3". With `controls`, a
+    circuit of known value runs beside an extrapolated one. `mapping` and `spin_order` are the encoding
+    for the fermionic methods, which otherwise take the first that fits.
     """
 
     shots: int | None = None
@@ -81,6 +82,7 @@ class PlanOptions:
     mapping: str | None = None
     spin_order: str | None = None
     symmetry: str | None = None
+    controls: bool = True
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -100,6 +102,7 @@ class PlanOptions:
         _expect(0 <= self.truncate < math.inf, "truncate", "zero or a positive number", self.truncate)
         counted = isinstance(self.rounds, int) and self.rounds > 0
         _expect(counted or self.rounds in (None, "minimal"), "rounds", "a count or 'minimal'", self.rounds)
+        _expect(self.controls in (True, False), "controls", "True or False", self.controls)
         if self.symmetry is not None:
             listed = isinstance(self.symmetry, str) and all(
                 map(_SIGNED_STRING.fullmatch, self.symmetry.split(","))

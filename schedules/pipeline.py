@@ -32,7 +32,7 @@ from schedules.priors.classical import classical_values
 from schedules.priors.model import Prior
 from schedules.priors.states import State
 from schedules.progress import Progress, silent
-from schedules.schedule import Decay, Design, Schedule
+from schedules.schedule import Design, Schedule
 from schedules.statistics.counts import Counts
 from schedules.statistics.error_bars import statistical_goal, unseen_variances
 from schedules.synthesis import Synthesizer
@@ -171,11 +171,8 @@ def _with_noise(
             f"the extrapolation's own error will be about +/- {quantile * systematic.max():.2g}, which more shots "
             f"hardly reduce, so --precision {options.precision:g} may be out of reach"
         )
-    decay = Decay(
-        schedule.decay.rates,
-        *with_named_symmetries(*noise.symmetries(), options.symmetry),
-        noise.two_qubit_gates,
-    )
+    symmetries, signs = with_named_symmetries(*noise.symmetries(), options.symmetry)
+    decay = replace(schedule.decay, symmetries=symmetries, signs=signs)
     return replace(schedule, decay=decay, info=replace(info, predicted_systematic=systematic.tolist()))
 
 

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from functools import cached_property
+from itertools import islice
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
 from schedules.description import PlanInfo
 from schedules.pauli.bits import Floats, Ints
 from schedules.pauli.clifford import Clifford
+from schedules.pauli.conjugation import parities
 from schedules.pauli.observable import ObservableSet
 from schedules.pauli.rotation import Rotation
 from schedules.pauli.strings import Paulis
@@ -63,7 +66,7 @@ class Calibration:
 
 @dataclass(frozen=True, eq=False)
 class Amplification:
-    """Shots of setting number `setting` with the noise of every gate multiplied by `gain`, which is odd.
+    """Shots of setting number `setting` with all its noise multiplied by `gain`, which is above 1.
 
     `variances` / shots is what they are predicted to add to each observable's variance.
     """
@@ -71,7 +74,29 @@ class Amplification:
     shots: int
     variances: Floats
     setting: int
-    gain: int
+    gain: float
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """Shots, at some `gain`, that serve an extrapolation by measuring the device. `variances` are as above.
+
+    By `kind`, they are:
+        "copy": CX gates on |0...0>, on the pairs `Decay.copies[subject]`. They show the errors of preparation.
+        "excited": setting number `subject`, with one qubit starting in |1>, and another in each circuit.
+        "twin": that setting's Clifford twin, the control, of which every parity is +1.
+        "excited twin": both at once.
+        "pilot": that setting, run ahead to choose the gains. Its counts enter no estimate.
+    """
+
+    shots: int
+    variances: Floats
+    kind: Literal["copy", "excited", "twin", "excited twin", "pilot"]
+    subject: int
+    gain: float = 1
+
+
+Part = Setting | Calibration | Amplification | Probe
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,13 +107,32 @@ class Decay:
         rates: For each setting, the predicted rate of each of its terms. They are only a weak prior.
         symmetries: Commuting strings that have a certain outcome on the noiseless state.
         signs: Those outcomes, +1 or -1.
-        gates: The two-qubit gates of the state circuit.
+        gates: The two-qubit gates of the state circuit and, from store format 3 on, the longest setting.
+        layers: Those among which a fractional gain chooses; 0 in a schedule of store format 2.
+        wires: The qubits that the state circuit uses, the logical ones included.
+        spreads: (strings,), how much the rates of each one's Pauli paths differ, as in `Model`.
+        copies: For each copy circuit, its (pairs, 2) controls and targets.
+        scale: How many times `rates` the true ones were taken to be, when the gains were chosen.
+        highest_gain: What the device's limits allow.
     """
 
     rates: tuple[Floats, ...]
     symmetries: Paulis
     signs: Ints
     gates: int = 0
+    layers: int = 0
+    wires: int = 0
+    spreads: Floats = field(default_factory=lambda: np.zeros(0))
+    copies: tuple[Ints, ...] = ()
+    scale: float = 1.0
+    highest_gain: float = 0.0
+
+
+class Parities(NamedTuple):
+    """Products of Z, and how much each matters."""
+
+    strings: Paulis
+    weights: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,14 +140,16 @@ class Experiment:
     """A circuit to run: the state circuit if `on_state`, then each layer, then every qubit measured.
 
     A `rotation` runs before the layers. Layers must not be optimised against each other. With a `gain`, all the
-    gates are twirled and their noise is multiplied by it; with 0 they run as they are.
+    gates are twirled and their noise is multiplied by it; with 0 they run as they are. With a `twin`, the
+    circuit's Clifford twin for those parities runs in its place.
     """
 
     layers: tuple[Clifford, ...]
     on_state: bool
     shots: int
     rotation: Rotation | None = None
-    gain: int = 0
+    gain: float = 0
+    twin: Parities | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +157,7 @@ class Schedule:
     """Settings whose weights add up to the observables' coefficients (on average, if they were drawn).
 
     `draw_variances` is the predicted variance that comes from drawing the settings. A schedule that
-    extrapolates to zero noise has `amplifications` and `decay`.
+    extrapolates to zero noise has `amplifications`, `decay` and `probes`.
     """
 
     observables: ObservableSet
@@ -121,15 +167,42 @@ class Schedule:
     info: PlanInfo = field(default_factory=PlanInfo)
     amplifications: tuple[Amplification, ...] = ()
     decay: Decay | None = None
+    probes: tuple[Probe, ...] = ()
 
     @property
     def qubits(self) -> int:
         return self.observables.qubits
 
     @property
-    def parts(self) -> tuple[Setting | Calibration | Amplification, ...]:
-        """Whatever takes shots: the settings, then the calibrations, then the amplifications."""
-        return (*self.settings, *self.calibrations, *self.amplifications)
+    def parts(self) -> tuple[Part, ...]:
+        """Whatever takes shots: the settings, then the calibrations, the amplifications and the probes."""
+        return (*self.settings, *self.calibrations, *self.amplifications, *self.probes)
+
+    @cached_property
+    def numbered_probes(self) -> list[tuple[int, Probe]]:
+        """Each probe with its place in `parts`."""
+        return list(enumerate(self.probes, len(self.parts) - len(self.probes)))
+
+    @property
+    def excited_parts(self) -> list[int]:
+        return [part for part, probe in self.numbered_probes if probe.kind.startswith("excited")]
+
+    @property
+    def pilot_parts(self) -> list[int]:
+        return [part for part, probe in self.numbered_probes if probe.kind == "pilot"]
+
+    def amplifying(self, setting: int) -> dict[float, int]:
+        """The part that runs a setting at each gain, from 1 up."""
+        listed = enumerate(self.amplifications, len(self.settings) + len(self.calibrations))
+        return {1: setting, **{each.gain: part for part, each in listed if each.setting == setting}}
+
+    def probing(self, kind: str, subject: int) -> dict[float, int]:
+        """The part that runs a probe at each gain, from 1 up."""
+        return {
+            each.gain: part
+            for part, each in self.numbered_probes
+            if (each.kind, each.subject) == (kind, subject)
+        }
 
     @property
     def shots(self) -> int:
@@ -158,10 +231,27 @@ class Schedule:
             mirrored = [] if calibration.setting is None else [self.settings[calibration.setting].circuit]
             layers = tuple(layer for circuit in mirrored for layer in (circuit.inverse(), circuit))
             experiments.append(Experiment(layers, False, calibration.shots, gain=gain))
-        return experiments + [
+        experiments += [
             replace(experiments[each.setting], shots=each.shots, gain=each.gain)
             for each in self.amplifications
         ]
+        for probe in self.probes:
+            if probe.kind == "copy":
+                assert self.decay is not None
+                gates = [("cx", pair) for pair in self.decay.copies[probe.subject].tolist()]
+                experiment = Experiment((Clifford.from_gates(self.qubits, gates),), False, 0)
+            else:
+                twin = self._leading_parities(probe.subject) if probe.kind.endswith("twin") else None
+                experiment = replace(experiments[probe.subject], twin=twin)
+            experiments.append(replace(experiment, shots=probe.shots, gain=probe.gain))
+        return experiments
+
+    def _leading_parities(self, index: int, most: int = 128) -> Parities:
+        setting = self.settings[index]
+        weights = np.abs(setting.weights).sum(axis=0)
+        leading = np.argsort(-weights, kind="stable")[:most]
+        masks = parities(setting.circuit, self.observables.strings[setting.terms[leading]])[0]
+        return Parities(Paulis(self.qubits, np.zeros_like(masks), masks), weights[leading])
 
     def predicted_variances(self) -> Floats:
         """The variance of each observable's estimate, under the prior."""
@@ -170,14 +260,10 @@ class Schedule:
 
     def with_shots(self, shots: Sequence[int]) -> Schedule:
         """The same weights with other shots, at least one for each of `parts`. It stays unbiased."""
-        parts: list[Any] = [replace(part, shots=int(n)) for part, n in zip(self.parts, shots, strict=True)]
-        first, second = len(self.settings), len(self.settings) + len(self.calibrations)
-        return replace(
-            self,
-            settings=tuple(parts[:first]),
-            calibrations=tuple(parts[first:second]),
-            amplifications=tuple(parts[second:]),
-        )
+        parts = iter([replace(part, shots=int(n)) for part, n in zip(self.parts, shots, strict=True)])
+        kinds = ("settings", "calibrations", "amplifications", "probes")
+        changed: dict[str, Any] = {kind: tuple(islice(parts, len(getattr(self, kind)))) for kind in kinds}
+        return replace(self, **changed)
 
 
 class Design(Protocol):

@@ -9,16 +9,18 @@ from typing import Any
 
 from backends.compilation.chip import Chip
 from backends.compilation.error_figures import POOR_COUPLER, POOR_PULSE, POOR_READOUT, filled
+from backends.compilation.timing import Timing, timing_of_kind
 from backends.protocol import Limits, Prices
 from schedules.errors import InputError
 
 PROGRAM, PROGRAM_SET = "braket.ir.openqasm.program", "braket.ir.openqasm.program_set"
 # Published, but in no capability document: the fee for a task on a QPU; the least time that a simulator bills,
-# and the longest that it runs; a task's size; and the gates of a circuit on IonQ, on demand and in a reservation.
+# and the longest that it runs; a task's size; and the gates of a circuit.
 TASK_FEE = 0.30
 SIMULATOR_SECONDS, _LONGEST_SIMULATION = 3.0, 6 * 3600
 ACTION_BYTES = 5_000_000
-_IONQ_GATES, _IONQ_RESERVED_GATES = 2000, 5000
+_MOST_GATES, _RESERVED_IONQ_GATES = {"ionq": 2000, "aqt": 2000}, 5000
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 # The first gates that a device has all of decide its (pulses, entangler).
 _GATE_SETS = {
     ("prx", "cz"): ("r", "cz"),
@@ -71,18 +73,21 @@ def chip_of(name: str, document: Document) -> Chip:
         readout_errors=_filled(labels, readout, known.get("readoutFidelity"), POOR_READOUT),
         pulse_errors=_filled(labels, pulses, known.get("singleQubitFidelity"), POOR_PULSE),
         couplers=_filled(sorted(pairs), couplers, known.get("twoQubitGateFidelity"), POOR_COUPLER),
+        timing=replace(_timing(known, timing_of_kind(*gates)), barriers="barrier" in native),
     )
 
 
 def limits_of(document: Document, arn: str, reserved: bool) -> Limits:
     """The range of shots for a task is taken to bind each circuit of a program set too."""
     fewest, most = document["service"]["shotsRange"]
+    vendor = arn.split("/")[-2]
     single = Limits(
         max_circuits=1,
         min_shots=max(fewest, 1),
         max_shots=most,
         max_total_shots=most,
-        max_gates=(_IONQ_RESERVED_GATES if reserved else _IONQ_GATES) if "/ionq/" in arn else None,
+        max_gates=_RESERVED_IONQ_GATES if reserved and vendor == "ionq" else _MOST_GATES.get(vendor),
+        within_t2=vendor == "iqm",
         max_bytes=ACTION_BYTES,
         max_seconds=_LONGEST_SIMULATION if is_simulator(document) else None,
         stoppable=False,
@@ -104,6 +109,25 @@ def prices_of(document: Document) -> Prices:
     if cost["unit"] == "minute":
         return Prices(per_second=cost["price"] / 60, job_seconds=SIMULATOR_SECONDS)
     return Prices(per_job=TASK_FEE, per_shot=cost["price"])
+
+
+def _timing(known: Document, kind: Timing) -> Timing:
+    """A document has T1 and T2 for each qubit or for the whole device, and durations only for the whole."""
+
+    def seconds(name: str) -> dict[tuple[int, ...], float | None]:
+        entries = {(int(label),): entry for label, entry in (known.get("oneQubitProperties") or {}).items()}
+        times = {on: entry.get(name) for on, entry in [((), known), *entries.items()]}
+        return {
+            on: time["value"] * _SECONDS.get(time["unit"].lower(), 0) for on, time in times.items() if time
+        }
+
+    return kind.with_figures(
+        pulse=seconds("singleQubitGateDuration"),
+        gate=seconds("twoQubitGateDuration"),
+        readout=seconds("readoutDuration"),
+        t1=seconds("T1"),
+        t2=seconds("T2"),
+    )
 
 
 def _error(fidelities: Iterable[Document] | None, kind: str = "") -> float | None:

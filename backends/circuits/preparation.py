@@ -20,13 +20,14 @@ class Preparation:
 
     `qubits` counts logical qubits. A circuit that is already compiled may be wider than that; its
     `layout` says where they end. `any_angle` lets a compiler use two-qubit rotations that are not Clifford and
-    so cannot be twirled; it is not stored.
+    so cannot be twirled, and an `amplified` circuit will be twirled and folded. Neither is stored.
     """
 
     kind: Literal["circuit", "statevector"]
     qubits: int
     data: bytes
     any_angle: bool = False
+    amplified: bool = False
 
     @classmethod
     def from_circuit(cls, circuit: QuantumCircuit) -> Preparation:

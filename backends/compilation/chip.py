@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import sha256
-from math import log1p, prod
+from math import exp, log1p, prod
 from statistics import median
 from typing import TYPE_CHECKING, Any
 
 from backends.compilation.operations import Op
+from backends.compilation.timing import TIMELESS, Timing, timing_of_kind
 from schedules.device.layout import Layout
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ class Chip:
 
     `pulses` and `entangler` are keys of the tables in `native`. `couplers` has the two-qubit gate's
     average infidelity for each ordered pair on which it runs, and `rzz_errors` that of an RZZ of any angle,
-    where the chip offers one beside its entangler.
+    where the chip offers one beside its entangler. Placement sets `wait`: about how many seconds a qubit will wait.
     """
 
     name: str
@@ -42,6 +43,8 @@ class Chip:
     pulse_errors: dict[int, float]
     couplers: dict[tuple[int, int], float]
     rzz_errors: dict[tuple[int, int], float] = field(default_factory=dict)
+    timing: Timing = TIMELESS
+    wait: float = 0.0
 
     @cached_property
     def neighbours(self) -> dict[int, dict[int, float]]:
@@ -123,7 +126,17 @@ class Chip:
         """The penalty of native operations."""
         return sum(penalty(self.error(op)) if op.entangles else 1e-9 + self.error(op) for op in ops)
 
-    def layout(self, positions: Sequence[int], state: Iterable[Op]) -> Layout:
+    def idle_error(self, qubit: int) -> float:
+        """The average infidelity that `wait` brings a qubit, which is two thirds of its chance of a fault."""
+        return self.wait and 2 / 3 * self.wait * self.timing.fault_rate(qubit)
+
+    def fidelity(self, ops: Sequence[Op], measured: Sequence[int]) -> float:
+        """The chance that no gate fails and no waiting qubit decays before the `measured` ones are read."""
+        # An average infidelity e in dimension d is a fault with chance e (d + 1) / d.
+        survival = prod(max(0.0, 1 - self.error(op) * (1.25 if op.entangles else 1.5)) for op in ops)
+        return survival * exp(-self.timing.idle_faults(ops, measured)) if self.noisy else survival
+
+    def layout(self, positions: Sequence[int], state: Sequence[Op]) -> Layout:
         """The chip as the planner sees it.
 
         Args:
@@ -138,14 +151,12 @@ class Chip:
             if logical[a] < logical.get(b, -1)
         }
         complete = len(errors) == len(positions) * (len(positions) - 1) // 2
-        # An average infidelity e in dimension d is a fault with chance e (d + 1) / d.
-        survival = prod(max(0.0, 1 - self.error(op) * (1.25 if op.entangles else 1.5)) for op in state)
         return Layout(
             qubits=len(positions),
             edges=None if complete else tuple(sorted(errors)),
             gate_errors=tuple(sorted(errors.items())) if self.noisy else (),
             readout_errors=tuple(self.readout_errors[p] for p in positions) if self.noisy else (),
-            state_error=1 - survival,
+            state_error=1 - self.fidelity(state, positions),
         )
 
     def snapshot(self) -> dict[str, Any]:
@@ -160,4 +171,20 @@ class Chip:
             "readout_errors": {str(qubit): error for qubit, error in self.readout_errors.items()},
             "pulse_errors": {str(qubit): error for qubit, error in self.pulse_errors.items()},
             "couplers": [[a, b, error] for (a, b), error in self.couplers.items()],
+            "rzz_errors": [[a, b, error] for (a, b), error in self.rzz_errors.items()],
+            "timing": self.timing.to_json(),
         }
+
+    @classmethod
+    def from_snapshot(cls, name: str, snapshot: Mapping[str, Any]) -> Chip:
+        """The inverse of `snapshot`. One of store format 1 or 2 has no times."""
+        gates, times = (snapshot["pulses"], snapshot["entangler"]), snapshot.get("timing")
+        return cls(
+            name,
+            *gates,
+            {int(qubit): error for qubit, error in snapshot["readout_errors"].items()},
+            {int(qubit): error for qubit, error in snapshot["pulse_errors"].items()},
+            {(a, b): error for a, b, error in snapshot["couplers"]},
+            {(a, b): error for a, b, error in snapshot.get("rzz_errors", ())},
+            Timing.from_json(times) if times else timing_of_kind(*gates),
+        )

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 
 from backends.circuits.preparation import Preparation
+from backends.compilation.amplify.folding import Folder, one_twirl, runs_in_step
+from backends.compilation.amplify.layering import into_layers
 from backends.compilation.chip import Chip
-from backends.compilation.folding import Twirler, flip_or_not
-from backends.compilation.native import finish, spell
-from backends.compilation.operations import Op, decode, encode, two_qubit_gates
+from backends.compilation.native import finish, flip_or_not, spell
+from backends.compilation.operations import Op, decode, encode, two_qubit_gates, wires_of
 from backends.compilation.verification import verify
 from backends.protocol import CompiledExperiment, CompiledState, Refused, Request
 from schedules.errors import InputError
@@ -32,15 +34,20 @@ class ChipCompiler:
         earlier = Placed(list(decode(like.program)), like.positions) if like else None
         circuit, any_angle = preparation.circuit(), preparation.any_angle
         ops, positions = place(circuit, self.chip, seed % 2**32, earlier, any_angle=any_angle)
-        return CompiledState(encode(ops), positions, self.chip.layout(positions, ops), two_qubit_gates(ops))
+        in_step = preparation.amplified and runs_in_step(ops, positions, self.chip)
+        as_run = one_twirl(ops, positions, self.chip, in_step=in_step) if preparation.amplified else ops
+        layout = self.chip.layout(positions, as_run)
+        return CompiledState(encode(ops), positions, layout, two_qubit_gates(ops), in_step)
 
     def compile(self, state: CompiledState, experiments: Sequence[Experiment]) -> list[CompiledExperiment]:
         """A layer that undoes a later one runs on that one's couplers, so that both have the same noise."""
+        from backends.compilation.amplify.twin import twin_of
         from backends.compilation.layers import fit_layer, inverted
         from backends.compilation.orbitals import fit_rotation
 
         chip = self.chip
         fitted: dict[bytes, list[Op]] = {}
+        twins: dict[bytes, list[Op]] = {}
         compiled = []
         for experiment in experiments:
             for layer in reversed(experiment.layers):
@@ -50,9 +57,14 @@ class ChipCompiler:
             ops = [op for layer in experiment.layers for op in spell(fitted[layer.gates.tobytes()], chip)]
             verify(finish(ops, chip), experiment.layers, state.positions, chip)
             ops = fit_rotation(experiment.rotation, state.positions, chip) + ops
-            compiled.append(
-                CompiledExperiment(encode(ops), experiment.on_state, two_qubit_gates(ops), experiment.gain)
-            )
+            if experiment.twin:
+                if (key := encode(ops)) not in twins:
+                    twins[key] = twin_of(
+                        [*decode(state.program), *ops], state.positions, experiment.twin, chip
+                    )
+                ops = twins[key]
+            on_state = experiment.on_state and not experiment.twin
+            compiled.append(CompiledExperiment(encode(ops), on_state, two_qubit_gates(ops), experiment.gain))
         return compiled
 
     def programs(self, request: Request) -> list[list[Op]]:
@@ -61,17 +73,28 @@ class ChipCompiler:
         A qubit or coupler may have been withdrawn since compiling, and IBM's Sampler would not notice.
         """
         chip, state = self.chip, request.state
-        programs, twirler = [], Twirler(chip)
-        for piece in request.pieces:
-            prepared = decode(state.program) if piece.experiment.on_state else ()
-            whole, flips = (
-                prepared + decode(piece.experiment.program),
-                dict(zip(state.positions, piece.flips, strict=False)),
+
+        @cache
+        def folder_of(written: bytes, added: bytes) -> Folder:
+            layered = into_layers(
+                decode(written), decode(added), state.positions, chip, in_step=state.in_step
             )
-            if piece.experiment.gain and piece.twirl:
-                ops = twirler.twirled(whole, piece.experiment.gain, piece.twirl, flips)
+            return Folder(layered, chip)
+
+        starts = [*state.positions, *sorted(wires_of(decode(state.program)).difference(state.positions))]
+        programs = []
+        for piece in request.pieces:
+            experiment, flips = piece.experiment, dict(zip(state.positions, piece.flips, strict=False))
+            parts = (
+                (state.program, experiment.program) if experiment.on_state else (experiment.program, b"[]")
+            )
+            if experiment.gain and piece.twirl:
+                folder = folder_of(*parts)
+                excited = starts[piece.excited] if piece.excited >= 0 else None
+                ops = folder.twirled(experiment.gain, piece.twirl, flips, excited)
             else:
-                ops = [*whole, *(op for qubit, on in flips.items() for op in flip_or_not(qubit, on, chip))]
+                ops = [*decode(parts[0]), *decode(parts[1])]
+                ops += [op for qubit, on in flips.items() for op in flip_or_not(qubit, on, chip)]
             programs.append(finish(ops, chip))
         used = {op.qubits for ops in programs for op in ops if op.name != "barrier"}
         used.update((qubit,) for qubit in state.positions)

@@ -8,6 +8,8 @@ from functools import cache, lru_cache
 from math import pi
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from schedules.pauli.bits import Complexes
 
 
@@ -57,6 +59,14 @@ def qiskit_gate(name: str, angles: tuple[float, ...] = ()) -> Any:
 def matrix(name: str, angles: tuple[float, ...] = ()) -> Complexes:
     """With the first qubit as the lowest index bit."""
     return qiskit_gate(name, angles).to_matrix()
+
+
+def unitary_of(ops: Iterable[Op]) -> Complexes:
+    """The product of gates on one qubit, given in time order."""
+    unitary = np.eye(2, dtype=complex)
+    for op in ops:
+        unitary = matrix(op.name, op.angles) @ unitary
+    return unitary
 
 
 @cache

@@ -25,7 +25,7 @@ from backends.ibm.pubs import piece_counts, to_pubs
 from backends.ibm.sampler import SHOT_MULTIPLE, TWIRL_SHOTS, Suppression
 from backends.ibm.target import chip_of
 from backends.ibm.transport import calling, single_attempts
-from backends.ibm.usage import REP_DELAY, Timing, job_usage, seconds_left, unit_seconds
+from backends.ibm.usage import REP_DELAY, between_shots, job_usage, seconds_left, unit_seconds
 from backends.protocol import (
     Demand,
     Device,
@@ -70,7 +70,7 @@ class IbmBackend(ChipCompiler):
         self._name = backend if isinstance(backend, str) else backend.name
         self._suppression = Suppression(**options)
         self._documents = ""
-        self._calibration: tuple[Chip, Timing] | None = None
+        self._calibration: tuple[Chip, float] | None = None
         self._pricing: str | None = None
 
     @cached_property
@@ -112,7 +112,7 @@ class IbmBackend(ChipCompiler):
         return (self._calibration or self._read_calibration())[0]
 
     def describe(self) -> Device:
-        (chip, timing), backend = self._read_calibration(), self._backend
+        (chip, pause), backend = self._read_calibration(), self._backend
         pricing = self._read_pricing()
         with calling(backend._api_client, f"read the status of {self._name}"):
             listed = _listed(backend, pricing)
@@ -125,16 +125,23 @@ class IbmBackend(ChipCompiler):
             listed,
             qubits=len(chip.readout_errors),
             limits=limits,
-            prices=replace(listed.prices, shot_seconds=timing.shot_seconds()),
+            prices=replace(listed.prices, shot_seconds=pause + chip.timing.typical["readout"]),
             snapshot=chip.snapshot(),
             allowance=seconds_left(self._instance_usage(backend._api_client)),
         )
 
     def demands(self, request: Request) -> list[Demand]:
-        _, timing = self._calibration or self._read_calibration()
-        positions, twirled = request.state.positions, self._suppression.gate_twirling
+        chip, pause = self._calibration or self._read_calibration()
+        timing = chip.timing
+        if self._suppression.gate_twirling:
+            # The Sampler's twirls put two pulses before each two-qubit gate.
+            longer = 2 * timing.typical["pulse"]
+            gates: dict[tuple[int, ...], float] = {
+                on: timing.figure("gate", *on) + longer for on in chip.couplers
+            }
+            timing = timing.with_figures(**timing.listed | {"gate": gates})
         return [
-            Demand(timing.shot_seconds(ops, positions, twirled), len(ops), _BYTES_A_GATE * len(ops))
+            Demand(pause + timing.duration(ops, request.state.positions), len(ops), _BYTES_A_GATE * len(ops))
             for ops in self.programs(request)
         ]
 
@@ -250,8 +257,11 @@ class IbmBackend(ChipCompiler):
                     ) from error
                 raise classify(error, f"send a job to {self._name}") from error
 
-    def _read_calibration(self) -> tuple[Chip, Timing]:
-        """The client would keep its first reading. Parsing a large device takes a second, so only news is parsed."""
+    def _read_calibration(self) -> tuple[Chip, float]:
+        """The chip, and the seconds between shots.
+
+        The client would keep its first reading. Parsing a large device takes a second, so only news is parsed.
+        """
         backend, client = self._backend, self._backend._api_client
         with calling(client, f"read the calibration of {self._name}"):
             configuration = client.backend_configuration(self._name, True, backend.calibration_id)
@@ -261,7 +271,10 @@ class IbmBackend(ChipCompiler):
                 _install(backend, *json.loads(documents))
                 rep_delay = getattr(backend.configuration(), "default_rep_delay", None)
                 chip = chip_of(self._name, backend.target, hardware=True)
-                self._calibration, self._documents = (chip, Timing(backend.target, rep_delay)), documents
+                self._calibration, self._documents = (
+                    (chip, between_shots(backend.target, rep_delay)),
+                    documents,
+                )
         return self._calibration
 
     def _read_pricing(self) -> str:

@@ -52,7 +52,7 @@ class ForeignBackend(ChipCompiler, LocalBackend):
             len(chip.readout_errors),
             local=True,
             noisy=noisy,
-            limits=Limits(mixed_shots=True, max_circuits=at_once, stoppable=False),
+            limits=Limits(mixed_shots=not unpriced, max_circuits=at_once, stoppable=False),
             snapshot=chip.snapshot(),
             unpriced=unpriced,
         )

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
 from itertools import permutations
 
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import Barrier, CircuitInstruction, Measure
+from qiskit.circuit import Barrier, CircuitInstruction, QuantumRegister
 from qiskit.transpiler import Target
 
 from backends.compilation.chip import Chip
 from backends.compilation.error_figures import POOR_COUPLER, POOR_PULSE, POOR_READOUT, filled
 from backends.compilation.operations import Op, qiskit_gate, wires_of
+from backends.compilation.timing import timing_of_kind
 
 # A simulator that states no width is taken to have this many qubits.
 _DEFAULT_QUBITS = 32
@@ -38,14 +41,24 @@ def chip_of(name: str, target: Target, *, hardware: bool = False) -> Chip:
     if pair_gates:
         listed = _errors(target, pair_gates[0], POOR_COUPLER * hardware)
         couplers = listed or dict.fromkeys(permutations(qubits, 2), 0.0)
+    entangler = pair_gates[0] if pair_gates[:1] in (["ecr"], ["cx"]) else "cz"
+    lifetimes = [((qubit,), each) for qubit, each in enumerate(target.qubit_properties or ()) if each]
+    timing = timing_of_kind("sx", entangler).with_figures(
+        pulse=_durations(target, pulse),
+        gate=_durations(target, pair_gates[0] if pair_gates else ""),
+        readout=_durations(target, "measure"),
+        t1={on: each.t1 for on, each in lifetimes},
+        t2={on: each.t2 for on, each in lifetimes},
+    )
     return Chip(
         name,
         pulses="sx",
-        entangler=pair_gates[0] if pair_gates[:1] in (["ecr"], ["cx"]) else "cz",
+        entangler=entangler,
         readout_errors={qubit: readout[qubit,] for qubit in sorted(usable)},
         pulse_errors={qubit: pulses[qubit,] for qubit in sorted(usable)},
         couplers={(a, b): error for (a, b), error in couplers.items() if a in usable and b in usable},
         rzz_errors={(a, b): e for (a, b), e in _errors(target, "rzz", 0.0).items() if e},
+        timing=replace(timing, tick=target.dt or 0.0, barriers=True),
     )
 
 
@@ -62,15 +75,26 @@ def to_circuit(
     """
     width = target.num_qubits or 1 + max(wires_of(ops).union(positions))
     circuit = QuantumCircuit(width, len(positions), name="setting")
-    qubits = circuit.qubits if wires is None else {label: circuit.qubits[w] for label, w in wires.items()}
-    for name, on, angles in ops:
-        gate = Barrier(len(on)) if name == "barrier" else qiskit_gate(name, angles)
-        circuit._append(CircuitInstruction(gate, [qubits[qubit] for qubit in on]))
-    for position, bit in zip(positions, circuit.clbits, strict=True):
-        circuit._append(CircuitInstruction(Measure(), [qubits[position]], [bit]))
+    if wires is not None:
+        ops = [op._replace(qubits=tuple(wires[qubit] for qubit in op.qubits)) for op in ops]
+    for op in ops:
+        circuit._append(_instruction(op, width))
+    circuit.measure([qubit if wires is None else wires[qubit] for qubit in positions], circuit.clbits)
     if {op.name for op in ops} <= {"barrier", *target.operation_names}:
         return circuit
     return transpile(circuit, target=target, initial_layout=list(range(width)), optimization_level=0)
+
+
+@lru_cache(maxsize=1 << 16)
+def _instruction(op: Op, width: int) -> CircuitInstruction:
+    """The twirls of a circuit are made of the same few."""
+    gate = Barrier(len(op.qubits)) if op.name == "barrier" else qiskit_gate(op.name, op.angles)
+    return CircuitInstruction(gate, QuantumRegister(width, "q")[list(op.qubits)])
+
+
+def _durations(target: Target, gate: str) -> dict[tuple[int, ...], float | None]:
+    listed = target[gate].items() if gate in target else ()
+    return {on or (): properties and properties.duration for on, properties in listed}
 
 
 def _errors(target: Target, gate: str, default: float) -> dict[tuple[int, ...], float]:

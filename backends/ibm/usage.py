@@ -2,57 +2,22 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from statistics import median
 from typing import Any
 
 from qiskit.transpiler import Target
 
-from backends.compilation.operations import Op
-
-# For a device that does not state them: IBM's usual wait between shots, and lengths as on its slower devices.
+# IBM's usual wait between shots, for a device that does not state its own.
 REP_DELAY = 250e-6
-_LENGTHS = {"measure": 5e-6, "sx": 5e-8, "x": 5e-8, "cz": 5e-7, "cx": 5e-7, "ecr": 5e-7, "rzz": 5e-7}
 # IBM does not publish the size of a resource unit. The Open plan's ten minutes are reported as ten units.
 _SECONDS_IN_A_UNIT = 60.0
 
 
-class Timing:
-    """Seconds for one shot: rep_delay + reset + the circuit's length, as in IBM's published estimate."""
-
-    def __init__(self, target: Target, rep_delay: float | None) -> None:
-        self._dt = target.dt or 0.0
-        self._lengths: dict[tuple[str, tuple[int, ...]], float] = {}
-        self._typical = dict(_LENGTHS)
-        for name in {*_LENGTHS, "reset"}.intersection(target.operation_names):
-            if known := {(name, on): it.duration for on, it in target[name].items() if it and it.duration}:
-                self._lengths |= known
-                self._typical[name] = median(known.values())
-        self._between_shots = (rep_delay or REP_DELAY) + self._typical.get("reset", 0.0)
-
-    def shot_seconds(
-        self, ops: Sequence[Op] = (), measured: Sequence[int] = (), twirled: bool = False
-    ) -> float:
-        """With each gate started as soon as its qubits are free.
-
-        Args:
-            ops: Native gates. A delay's angle is its length in the device's `dt`.
-            measured: The qubits that are read after them.
-            twirled: Whether the Sampler twirls gates, which puts two pulses before each two-qubit gate.
-        """
-        free: dict[int, float] = defaultdict(float)
-        twirl = 2 * self._typical["sx"] * twirled
-        for op in ops:
-            if op.name != "rz":
-                length = op.angles[0] * self._dt if op.name == "delay" else self._length(op.name, op.qubits)
-                end = max(free[qubit] for qubit in op.qubits) + length + twirl * op.entangles
-                free.update(dict.fromkeys(op.qubits, end))
-        ends = [free[qubit] + self._length("measure", (qubit,)) for qubit in measured]
-        return self._between_shots + max([*ends, *free.values()], default=self._typical["measure"])
-
-    def _length(self, name: str, on: tuple[int, ...]) -> float:
-        return self._lengths.get((name, on)) or self._typical.get(name, 0.0)
+def between_shots(target: Target, rep_delay: float | None) -> float:
+    """The seconds that IBM's published estimate adds to a circuit's length: the wait and a reset."""
+    resets = [each.duration for each in target["reset"].values() if each] if "reset" in target else []
+    return (rep_delay or REP_DELAY) + median([*filter(None, resets)] or [0.0])
 
 
 def job_usage(metrics: Mapping[str, Any]) -> tuple[float | None, float | None]:

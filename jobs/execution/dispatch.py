@@ -15,10 +15,11 @@ from jobs.execution.preflight import Preflight
 from jobs.execution.sender import Sender
 from jobs.link import Link, stored_device
 from jobs.rounds.adaptive import advance_point
+from jobs.rounds.pilot import conclude_pilot
 from jobs.rounds.relocation import relocate, renew_placement
 from jobs.rounds.top_up import close_finished
 from jobs.rounds.writer import Writer
-from jobs.storage.lifecycle import may_retry, owed, ready_points
+from jobs.storage.lifecycle import live_rounds, may_retry, owed, ready_points
 from jobs.storage.log import log
 from jobs.storage.records import Job, Round
 from jobs.storage.store import Store, StoreError
@@ -102,6 +103,7 @@ class Pass:
 
     def send(self) -> None:
         """Send the jobs that are written, after bringing their placement and time limits up to date."""
+        self._conclude_pilots()
         resendable = ("sending",) if self.device.idempotent and not self.trouble else ()
         if not self.in_state("written", *resendable) or self._rate_limited():
             return
@@ -117,20 +119,31 @@ class Pass:
     def _send(self, job: Job) -> None:
         if any(self.jobs[each - 1].handle is None for each in self.refused if each) or self._rate_limited():
             return
-        if not may_start(job, self.jobs, self.header.max_cost, self.device.limits):
+        if self._awaits_pilot(job) or not may_start(job, self.jobs, self.header.max_cost, self.device.limits):
             self.held_back = True
         elif self.preflight.clear(self.sender.rounds[job.round - 1], job, self.jobs):
             sent = [each for each in self.jobs if each.handle and each.sent]
             previous = max(sent, key=lambda each: each.sent or 0).handle if sent else None
-            more = any(each.state == "written" and each is not job for each in self.jobs)
+            more = any(each is not job and not self._awaits_pilot(each) for each in self.in_state("written"))
             self.sender.send(job, previous=previous, more=more)
+
+    def _awaits_pilot(self, job: Job) -> bool:
+        return self.sender.rounds[job.round - 1].piloting and not job.pilot
+
+    def _conclude_pilots(self) -> None:
+        for round_ in live_rounds(self.sender.rounds):
+            own = [job for job in self.jobs if job.round == round_.id] if round_.piloting else []
+            if own and not any(job.pilot and job.pending for job in own):
+                conclude_pilot(self.store, round_, own, self.device)
 
     def _all_must_wait(self) -> bool:
         """Whether each unsent job waits for one at the provider to end, so that the device need not be read."""
         if self.in_state("sending") or not (held := self.in_state("queued", "running")):
             return False
         moving = {job.round for job in held if job.spoiled and job.cancel_sent}
-        unsent = [job for job in self.in_state("written") if job.round not in moving]
+        unsent = [
+            job for job in self.in_state("written") if job.round not in moving and not self._awaits_pilot(job)
+        ]
         return not unsent or not may_start(unsent[0], self.jobs, self.header.max_cost, self.device.limits)
 
     def _rate_limited(self) -> bool:

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from itertools import cycle, islice
 
 import numpy as np
 
 from backends.protocol import Device, Limits
 from jobs.billing.money import job_shots
-from jobs.packing.tiers import NUISANCE, Room, choose_tiers
+from jobs.packing.mixed import one_tier
+from jobs.packing.tiers import NUISANCE, Room, Tier, choose_tiers, relative_variances
 from jobs.storage.pieces import Pieces
 from schedules.errors import InputError
-from schedules.mitigation.twirls import FEWEST_SHOTS, draw_twirls, pairs_wanted, readout_flips
+from schedules.mitigation.twirls import FEWEST_SHOTS, MOST_CIRCUITS, draw_twirls, pairs_wanted, readout_flips
 from schedules.pauli.bits import Floats, Ints
 
 MOST_JOBS = 100_000
@@ -20,50 +22,95 @@ MOST_PIECES = 5_000_000
 _LOCAL_PIECES = 250
 # The part of the bill that may go to job fees for the sake of more twirls. Gates have far more errors to cancel.
 _FEES_FOR_FLIPS, _FEES_FOR_GATES = 0.02, 0.1
+# Jobs that each hold a sample of every part are worth this part of the shots, where they are not a must.
+_WORTH_MIXING = 0.02
+
+
+@dataclass(frozen=True, kw_only=True)
+class Twirling:
+    """How the circuits of some parts are randomised.
+
+    Attributes:
+        qubits: Those whose readout is twirled, or 0. Twirled pieces come in pairs with equal shots and opposite
+            flips, and the pairs of a part in balanced draws.
+        gates: Whether the gates are twirled too, for an extrapolation.
+        excited: For each part that starts one qubit in |1>, among how many.
+    """
+
+    qubits: int = 0
+    gates: bool = False
+    excited: dict[int, int] = field(default_factory=dict)
 
 
 def pack(
-    wanted: Ints,
-    variances: Floats,
-    budget: int,
-    device: Device,
-    twirl: int,
-    rng: np.random.Generator,
-    *,
-    gates: bool = False,
+    wanted: Ints, variances: Floats, budget: int, device: Device, twirling: Twirling, rng: np.random.Generator
 ) -> list[Pieces]:
     """Jobs, in the order to send them, that give each part about the shots it wants.
+
+    Every part is spread evenly over the run, so that drift falls on all alike. An extrapolation has many small
+    parts, and begins with one pair of each, so that a run which is cut short has a value.
 
     Args:
         wanted: (parts,), shots.
         variances: (parts, observables), for one shot.
         budget: The jobs' shots exceed it only if the device's minimum forces them to.
         device: Its limits and prices.
-        twirl: The number of qubits whose readout is twirled, or 0. Twirled pieces come in pairs with equal
-            shots and opposite flips, and the pairs of a part in balanced draws.
+        twirling: Of the circuits.
         rng: Draws the twirls and the order.
-        gates: Whether the gates are twirled too.
     """
     active = np.flatnonzero(wanted)
     if not len(active):
         return []
-    limits = device.limits
-    pairs = pairs_wanted(wanted, twirl, gates=gates) if twirl else np.ones_like(wanted)
+    limits, qubits = device.limits, twirling.qubits
+    pairs = pairs_wanted(wanted, qubits, gates=twirling.gates) if qubits else np.ones_like(wanted)
+    least = np.ones_like(wanted)
+    for part, wires in twirling.excited.items():
+        least[part] = max(min(-(-wires // 2), wanted[part] // 2), 1)
+    pairs = np.maximum(pairs, least)
     if limits.mixed_shots:
-        return _unpacked(wanted, pairs, limits, twirl, gates, rng)
-    room = Room(limits, 2 if twirl else 1, job_shots(device.prices), 20 if device.local else 1000)
+        return _excited(_unpacked(wanted, pairs, limits, twirling, rng), twirling, rng)
+    room = Room(limits, 2 if qubits else 1, job_shots(device.prices), 1000)
     largest = min(room.most * (limits.max_circuits or budget), limits.max_total_shots or budget)
     if budget > min(MOST_JOBS * largest, MOST_PIECES * room.most):
         raise InputError(f"{budget:,} shots would take too many jobs on {device.name}: ask for fewer")
-    unit = _twirled_unit(2 * int(pairs[active].sum()), budget, room, gates) if twirl else None
+    circuits = room.bundle * int(pairs[active].sum())
+    for part in filter(wanted.__getitem__, twirling.excited):
+        circuits = max(circuits, min(twirling.excited[part] * budget // wanted[part], MOST_CIRCUITS))
     timed = []
-    for tier in choose_tiers(wanted[active], variances[active], budget, room, unit):
-        parts = _interleaved(active[tier.parts], tier.copies, rng)
-        pieces = _twirled(parts, np.full(len(parts), tier.unit), twirl, gates, rng)
-        step = min(room.bundle, int(room.capacity(tier.unit)))
-        jobs = np.array_split(np.arange(len(pieces)).reshape(-1, step), room.tier_jobs(tier))
-        timed += [((index + 0.5) / len(jobs), pieces[rows.ravel()]) for index, rows in enumerate(jobs)]
-    return [job for _, job in sorted(timed, key=lambda pair: pair[0])]
+    for tier in _tiers(wanted[active], variances[active], budget, room, twirling, circuits, least[active]):
+        parts = _interleaved(active[tier.parts], tier.copies, rng, all_first=twirling.gates)
+        # A job's twirls are drawn by themselves, so that each job is balanced. A pair may have to span two jobs.
+        halves = room.bundle // min(room.bundle, int(room.capacity(tier.unit)))
+        shares = [parts] if halves > 1 else np.array_split(parts, room.tier_jobs(tier))
+        jobs = [_twirled(each, np.full(len(each), tier.unit), twirling, rng) for each in shares]
+        jobs = [jobs[0][[row]] for row in range(len(jobs[0]))] if halves > 1 else jobs
+        timed += [((index + 0.5) / len(jobs), job) for index, job in enumerate(jobs)]
+    return _excited([job for _, job in sorted(timed, key=lambda pair: pair[0])], twirling, rng)
+
+
+def _tiers(
+    wanted: Ints, variances: Floats, budget: int, room: Room, twirling: Twirling, circuits: int, least: Ints
+) -> list[Tier]:
+    """One tier, unless several waste much less. An extrapolation has one in any case, if a job can hold its gains."""
+    unit = _twirled_unit(circuits, budget, room, twirling.gates) if twirling.qubits else None
+    if (room.limits.max_circuits or MOST_CIRCUITS) < 2 * room.bundle:
+        return choose_tiers(wanted, variances, budget, room, unit)
+    fewest = budget // unit if unit else circuits
+    mixed = [one_tier(wanted, variances, budget, room, (fewest, max(fewest, MOST_CIRCUITS)), least)]
+    if twirling.gates:
+        return mixed
+    apart, relative = (
+        choose_tiers(wanted, variances, budget, room, unit),
+        relative_variances(wanted, variances),
+    )
+    over = [
+        max(sum(room.bundle * int(t.copies.sum()) * t.unit for t in each), budget) for each in (mixed, apart)
+    ]
+    costs = (
+        room.cost(mixed, relative, budget) - _WORTH_MIXING * bool(unit),
+        room.cost(apart, relative, budget),
+    )
+    return mixed if (over[0], costs[0]) <= (over[1], costs[1]) else apart
 
 
 def repack(pieces: Pieces, limits: Limits) -> Pieces:
@@ -90,18 +137,18 @@ def _twirled_unit(circuits: int, budget: int, room: Room, gates: bool) -> int:
 
 
 def _unpacked(
-    wanted: Ints, copies: Ints, limits: Limits, twirl: int, gates: bool, rng: np.random.Generator
+    wanted: Ints, copies: Ints, limits: Limits, twirling: Twirling, rng: np.random.Generator
 ) -> list[Pieces]:
     """Each piece has a shot count of its own, so every part gets exactly what it wants."""
     most = min(limits.max_shots or 1 << 60, limits.max_total_shots or 1 << 60)
-    bundle = 2 if twirl else 1
+    bundle = 2 if twirling.qubits else 1
     copies = np.maximum(-(-wanted // (bundle * most)), copies)
     parts = (
         _interleaved(np.arange(len(wanted)), copies, rng)
-        if twirl
+        if twirling.qubits
         else np.repeat(np.arange(len(wanted)), copies)
     )
-    pieces = _twirled(parts, np.zeros_like(parts), twirl, gates, rng)
+    pieces = _twirled(parts, np.zeros_like(parts), twirling, rng)
     for part in range(len(wanted)):
         # Shots that do not divide evenly go to whole pairs, and an odd one to the last piece.
         own = np.flatnonzero(pieces.parts == part)
@@ -113,23 +160,33 @@ def _unpacked(
     return [pieces[start : start + size] for start in range(0, len(pieces), size)]
 
 
-def _interleaved(parts: Ints, copies: Ints, rng: np.random.Generator) -> Ints:
-    """Each part `copies` times, evenly spaced, so that drift falls on all parts alike."""
+def _interleaved(parts: Ints, copies: Ints, rng: np.random.Generator, *, all_first: bool = False) -> Ints:
+    """Each part `copies` times, evenly spaced; with `all_first`, after every part has come once."""
     owner = np.repeat(np.arange(len(parts)), copies)
     place = np.arange(len(owner)) - (np.cumsum(copies) - copies)[owner]
-    return parts[owner[np.argsort((place + rng.random(len(parts))[owner]) / copies[owner])]]
+    times = (place + rng.random(len(parts))[owner]) / copies[owner]
+    return parts[owner[np.argsort(times - all_first * (place == 0))]]
 
 
-def _twirled(parts: Ints, shots: Ints, qubits: int, gates: bool, rng: np.random.Generator) -> Pieces:
-    """A pair of pieces for each entry, or one piece without `qubits`. A draw's rows run one after another."""
-    if qubits:
+def _excited(jobs: list[Pieces], twirling: Twirling, rng: np.random.Generator) -> list[Pieces]:
+    """The jobs, with the circuits of each excited part taking the qubits in turn, in a random order."""
+    for part, wires in twirling.excited.items():
+        turns = cycle(rng.permutation(wires).tolist())
+        for job in jobs:
+            job.excited[job.parts == part] = list(islice(turns, int((job.parts == part).sum())))
+    return jobs
+
+
+def _twirled(parts: Ints, shots: Ints, twirling: Twirling, rng: np.random.Generator) -> Pieces:
+    """A pair of pieces for each entry, or one piece if none is twirled. A draw's rows run one after another."""
+    if qubits := twirling.qubits:
         parts, shots = np.repeat(parts, 2), np.repeat(shots, 2)
     flips, twirls = np.zeros((len(parts), qubits), bool), np.zeros((len(parts), 3), np.int64)
     for part in np.unique(parts) if qubits else ():
         own = np.flatnonzero(parts == part)
-        drawn = draw_twirls(len(own) // 2, qubits, rng, gates=gates)
+        drawn = draw_twirls(len(own) // 2, qubits, rng, gates=twirling.gates)
         twirls[own] = drawn
         flips[own] = np.vstack(
             [readout_flips(each.seed, each.size, qubits) for each in drawn if not each.row]
         )
-    return Pieces(parts, shots, flips, twirls)
+    return Pieces(parts, shots, flips, twirls, np.full(len(parts), -1))

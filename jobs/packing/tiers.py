@@ -70,6 +70,18 @@ class Room:
         low = max(self.least, self._up(-(-self.limits.min_total_shots // (steps // jobs * step))))
         return low, max(low, min(self.most, self._down(self._total // (-(-steps // jobs) * step))))
 
+    def excess(self, tiers: list[Tier], relative: Floats) -> float:
+        """The part by which the tiers raise the variance. `relative` is as from `relative_variances`."""
+        given = np.zeros(len(relative))
+        for tier in tiers:
+            given[tier.parts] = tier.copies * tier.unit * self.bundle
+        return max(float((relative / given[:, None]).sum(axis=0).max()) - 1, 0)
+
+    def cost(self, tiers: list[Tier], relative: Floats, budget: int) -> float:
+        """Their `excess`, and their jobs and circuits as a part of `budget`."""
+        trouble = sum(self.tier_jobs(t) + int(t.copies.sum()) * self.bundle / self.job_pieces for t in tiers)
+        return self.excess(tiers, relative) + trouble * max(self.job_shots / budget, NUISANCE)
+
     @property
     def _total(self) -> int:
         return self.limits.max_total_shots or _UNLIMITED
@@ -79,6 +91,16 @@ class Room:
 
     def _down(self, shots: int) -> int:
         return shots - shots % self.limits.shot_multiple
+
+
+def relative_variances(wanted: Ints, variances: Floats) -> Floats:
+    """(parts, columns): one shot's variances, over the total that the `wanted` shots give.
+
+    The prior may be wrong, so the allocation itself must be kept too: the last column stands for it.
+    """
+    columns = np.column_stack([variances, wanted.astype(float) ** 2])
+    planned = (columns / wanted[:, None]).sum(axis=0)
+    return columns[:, planned > 0] / planned[planned > 0]
 
 
 def choose_tiers(
@@ -107,10 +129,7 @@ def choose_tiers(
 class _Search:
     def __init__(self, wanted: Ints, variances: Floats, budget: int, room: Room, unit: int | None) -> None:
         self.wanted, self.budget, self.room = wanted, budget, room
-        # The prior may be wrong, so the allocation itself must be kept too: the last column stands for it.
-        columns = np.column_stack([variances, wanted.astype(float) ** 2])
-        planned = (columns / wanted[:, None]).sum(axis=0)
-        self.variances = columns[:, planned > 0] / planned[planned > 0]
+        self.variances = relative_variances(wanted, variances)
         self.order = np.argsort(wanted, kind="stable")
         sizes = wanted[self.order]
         by_size = np.searchsorted(sizes, np.geomspace(sizes[0], sizes[-1], 24))
@@ -154,15 +173,12 @@ class _Search:
 
     def rank(self, tiers: list[Tier], unsplit: list[Tier]) -> tuple[float, ...]:
         """Less is better: shots over the budget, variance over the tolerance, then the cost of it all."""
-        room, given = self.room, np.zeros(len(self.wanted))
-        for tier in tiers:
-            given[tier.parts] = tier.copies * tier.unit * room.bundle
-        extra = float((self.variances / given[:, None]).sum(axis=0).max()) - 1
+        room, extra = self.room, self.room.excess(tiers, self.variances)
         pieces, whole = (sum(int(t.copies.sum()) for t in each) * room.bundle for each in (tiers, unsplit))
         trouble = sum(map(room.tier_jobs, tiers)) + whole / room.job_pieces
-        cost = max(extra, 0) + trouble * max(room.job_shots / self.budget, NUISANCE)
-        spread = 0.005 * (pieces > whole)
-        return max(given.sum() - self.budget, 0), np.ceil(max(extra - TOLERANCE, 0) * 200), cost - spread
+        cost = extra + trouble * max(room.job_shots / self.budget, NUISANCE) - 0.005 * (pieces > whole)
+        shots = sum(int(tier.copies.sum()) * tier.unit * room.bundle for tier in tiers)
+        return max(shots - self.budget, 0), np.ceil(max(extra - TOLERANCE, 0) * 200), cost
 
     def _spans(self, values: np.ndarray) -> np.ndarray:
         """[unit, a, b] is the sum over the parts from cut a to cut b."""

@@ -14,9 +14,10 @@ from jobs.results.loading import load_schedule, round_counts, round_estimate
 from jobs.results.overview import plan_warnings
 from jobs.results.rows import Result, Row
 from jobs.results.summing import summed
+from jobs.results.verdicts import judged
 from jobs.storage.lifecycle import campaign_state, live_rounds, owed
 from jobs.storage.records import Header, Job, Point, Round
-from jobs.storage.reduction import cones_of
+from jobs.storage.reduction import cones_of, users_point
 from jobs.storage.store import Store
 from schedules.options import MOST_SHOTS, PlanOptions
 from schedules.pauli.bits import Ints
@@ -38,7 +39,7 @@ def result(store: Store, progress: Progress = silent) -> Result:
         jobs_of[job.round].append(job)
     for round_ in live_rounds(rounds):
         rounds_of[round_.point].append(round_)
-    rows, missing, doubts = [], [], []
+    cones, rows, missing, doubts, found_controls = cones_of(store, header), [], [], [], []
     covariance = np.full((len(points), len(header.names), len(header.names)), np.nan)
     for point in points:
         progress("Estimating", point.id - 1, len(points))
@@ -60,8 +61,11 @@ def result(store: Store, progress: Progress = silent) -> Result:
         if total is not None:
             covariance[point.id - 1] = total.covariance
             doubts += [(warning, point.id) for warning in total.warnings]
+            named = zip(header.names, total.controls, strict=False)
+            found_controls += [(users_point(point.id, cones), name, control) for name, control in named]
     progress("Estimating", len(points), len(points))
     missing += [_debt(job) for job in owed(rounds, jobs) if job.state != "cancelled"]
+    controls, verdicts = judged(found_controls)
     of_each_cone = Result(
         rows=tuple(rows),
         state=state,
@@ -75,12 +79,14 @@ def result(store: Store, progress: Progress = silent) -> Result:
         warnings=(
             *plan_warnings(header.warnings, live_rounds(rounds)),
             *_at_points(doubts, len(points)),
+            *verdicts,
             *_warnings(rows, jobs, len(points)),
         ),
         target=header.options.target,
+        controls=controls,
         covariance=covariance,
     )
-    return summed(of_each_cone, cones_of(store, header))
+    return summed(of_each_cone, cones)
 
 
 def _rows(
@@ -176,9 +182,14 @@ def _agree(estimates: list[Estimate]) -> np.ndarray:
 
 
 def _lacking(parts: list[int], schedule: Schedule) -> str:
-    settings, calibrated = len(schedule.settings), len(schedule.settings) + len(schedule.calibrations)
-    kinds = np.bincount(np.searchsorted([settings, calibrated], parts, "right"), minlength=3).tolist()
-    names = f"{settings:,} settings", "the calibrations", "the amplified circuits"
+    ends = np.cumsum([len(schedule.settings), len(schedule.calibrations), len(schedule.amplifications)])
+    kinds = np.bincount(np.searchsorted(ends, parts, "right"), minlength=4).tolist()
+    names = (
+        f"{ends[0]:,} settings",
+        "the calibrations",
+        "the amplified circuits",
+        "the circuits that probe preparation",
+    )
     return "no counts yet for " + " and ".join(
         f"{n:,} of {name}" for n, name in zip(kinds, names, strict=True) if n
     )

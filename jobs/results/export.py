@@ -76,6 +76,12 @@ def write_schedule(store: Store, round_: Round, file: TextIO) -> None:
     ]
     if amplifications:
         facts["amplifications"] = amplifications
+        facts["probes"] = [
+            {"shots": each.shots, "kind": each.kind, "gain": each.gain}
+            | {"setting": None if each.kind == "copy" else offset + each.subject}
+            for schedule, offset in zip(schedules, offsets, strict=False)
+            for each in schedule.probes
+        ]
     if schedules[0].rotated:
         facts["rotated"] = True  # each `pauli` is then the string that is read after the setting's `qasm`
     file.write(json.dumps(facts)[:-1] + ', "settings": [')
@@ -165,13 +171,16 @@ def _of_each_cone(store: Store, round_: Round) -> list[Round]:
 
 
 def _part_names(store: Store, round_: Round) -> list[dict[str, Any]]:
-    """Indices are those of the exported schedule. An amplified circuit has that of its setting."""
+    """Indices are those of the exported schedule. Any other form of a setting has the setting's."""
     schedule = load_schedule(store, round_)
     before = [each.summary for each in _of_each_cone(store, round_) if each.point < round_.point]
     settings, calibrations = sum(each.settings for each in before), sum(each.calibrations for each in before)
     named = [("setting", settings + index) for index in range(len(schedule.settings))]
     named += [("calibration", calibrations + index) for index in range(len(schedule.calibrations))]
     named += [(f"gain {each.gain}", settings + each.setting) for each in schedule.amplifications]
+    for probe in schedule.probes:
+        kind = probe.kind + f" at gain {probe.gain}" * (probe.gain > 1)
+        named.append((kind, probe.subject + settings * (probe.kind != "copy")))
     return [{"kind": kind, "index": index} for kind, index in named]
 
 

@@ -59,11 +59,13 @@ def round_estimate(store: Store, round_: Round, jobs: list[Job]) -> Estimate | N
 
 
 def _read(store: Store, job: Job) -> Iterator[tuple[int, Counts, list[int]]]:
-    """Each piece's part, its counts, and its planned shots followed by its twirl."""
+    """Each piece's part, its counts, and its planned shots, twirl, job and excited qubit."""
     if job.counts is None:
         return
     pieces = decode_pieces(store.get(job.pieces))
-    designs = np.column_stack([pieces.shots, pieces.twirls]).tolist()
+    designs = np.column_stack(
+        [pieces.shots, pieces.twirls, np.full(len(pieces), job.id * job.drifts), pieces.excited]
+    ).tolist()
     read = zip(
         pieces.parts.tolist(), pieces.flips, decode_counts(store.get(job.counts)), designs, strict=True
     )
@@ -74,7 +76,7 @@ def _read(store: Store, job: Job) -> Iterator[tuple[int, Counts, list[int]]]:
 
 def _joined(pieces: list[tuple[Counts, list[int]]]) -> Counts:
     counts = [each for each, _ in pieces]
-    planned, seeds, sizes, rows = np.array([design for _, design in pieces]).T
+    planned, seeds, sizes, rows, jobs, excited = np.array([design for _, design in pieces]).T
     if sizes.any():
-        return TwirledCounts.of(counts, planned, seeds, rows)
+        return TwirledCounts.of(counts, planned, seeds, rows, jobs, excited)
     return Counts.merge(counts) if len(counts) > 1 else counts[0]

@@ -39,8 +39,10 @@ class RoundLine:
     predicted_std_errors: list[float]
     predicted_biases: list[float]
     truncation_bounds: list[float]
-    gains: list[int]
+    gains: list[float]
     predicted_systematic_errors: list[float]
+    pilot_shots: int
+    control_shots: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,6 +73,7 @@ class Status:
 
     `qubits` is the width of the user's problem. The `state_` figures are those of the state circuit as it
     will run, at the worst point of a sweep: None without a circuit, and the fidelity None without noise.
+    `assumed` names the kinds of figure that the device does not list, for which typical ones stand in.
     `light_cones` is the number of state circuits among which the terms are shared; the rest sums over them.
     `noise_shift` is the furthest that the state circuit's noise should move a value, before any extrapolation.
     `predicted_value` is the noiseless value by classical means, or None where that is not known, and
@@ -88,6 +91,8 @@ class Status:
     state_qubits: int | None
     state_two_qubit_gates: int | None
     state_fidelity: float | None
+    state_seconds: float | None
+    assumed: list[str]
     noise_shift: float | None
     target: str
     predicted_value: list[float | None] | float | None
@@ -134,6 +139,8 @@ def status(store: Store) -> Status:
         state_qubits=max((each.qubits for each in figures), default=None),
         state_two_qubit_gates=max((each.two_qubit_gates for each in figures), default=None),
         state_fidelity=min((each.fidelity for each in figures if each.fidelity is not None), default=None),
+        state_seconds=max((each.seconds for each in figures if each.seconds), default=None),
+        assumed=figures[0].assumed if figures else [],
         predicted_value=values if len(values) > 1 else values[0],
         predicted_value_error=errors if len(errors) > 1 else errors[0],
         noise_shift=max((shift for each in shifts for shift in each), key=abs, default=None),
@@ -217,6 +224,8 @@ def _round(cones: list[Round], point: int, number: int) -> RoundLine:
         truncation_bounds=_sums([each.truncation_bounds for each in summaries]),
         gains=sorted({gain for each in infos for gain in each.gains}),
         predicted_systematic_errors=_sums([each.predicted_systematic for each in infos]),
+        pilot_shots=sum(each.pilot_shots for each in summaries),
+        control_shots=sum(each.control_shots for each in summaries),
     )
 
 

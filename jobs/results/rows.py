@@ -81,6 +81,9 @@ class Result:
         missing: In words, what is still lacking.
         warnings: Whatever qualifies the values. Read them.
         target: "prepared" if the values are those on the state that the device made, "ideal" if without noise.
+        controls: For each extrapolated row, a circuit of known value that ran beside it and was mitigated alike. It
+            has a `kind`, an `expected` value, the `value` found and its `std_error`, a `verdict` ("held", "failed"
+            or "too noisy"), and the row's `point` and `observable`.
         covariance: (points, observables, observables), statistical, with NaN where there is no value yet.
             Observables that share shots covary, so a function f of them has the variance
             grad f . covariance . grad f. Points are independent.
@@ -103,6 +106,7 @@ class Result:
     missing: tuple[str, ...]
     warnings: tuple[str, ...]
     target: str = "prepared"
+    controls: list[dict[str, Any]] = field(default_factory=list)
     covariance: Floats = field(default_factory=lambda: np.zeros((0, 0, 0)), compare=False, repr=False)
 
     @property

@@ -132,7 +132,8 @@ class _AdaptiveStep(Step):
 
         store, header = self.store, self.header
         observables = load_observables(store, header, self.point.id)
-        layout, noise = layout_of(store, header, self.point), noise_of(store, header, self.point)
+        layout = layout_of(store, header, self.point)
+        noise = noise_of(store, header, self.point, self.estimates[0].noise_scale)
         options = options_for(header, 1, shots=budget, precision=None if budget else self.precision)
         data = [
             (load_schedule(store, each), round_counts(store, each, self.writer.earlier))

@@ -87,8 +87,9 @@ def compile_for(
     header: Header, backend: Backend, preparation: Preparation, like: CompiledState | None
 ) -> CompiledState:
     """Compile one of the campaign's states, with only Clifford entanglers if its gates will be twirled."""
+    amplified = header.options.target == "ideal" and stored_device(header).noisy
     twirled = header.options.target == "ideal" or bool(header.backend_options.get("gate_twirling"))
-    preparation = replace(preparation, any_angle=not twirled)
+    preparation = replace(preparation, any_angle=not twirled, amplified=amplified)
     return backend.compile_state(preparation, seed=header.options.seed or 0, like=like)
 
 
@@ -108,6 +109,8 @@ def state_figures(preparation: Preparation, state: CompiledState | None, chip: C
         qubits=len(wires_of(decode(state.program)).union(state.positions)),
         two_qubit_gates=state.two_qubit_gates,
         fidelity=1 - state.layout.state_error if chip.noisy else None,
+        seconds=chip.timing.duration(decode(state.program)) if chip.noisy else None,
+        assumed=chip.timing.assumptions if chip.noisy else [],
     )
 
 
@@ -212,12 +215,18 @@ def proxy_of(store: Store, header: Header, point: Point) -> Any:
 def summarize(schedule: Schedule) -> Summary:
     """What `status` says of a schedule."""
     gates = [setting.two_qubit_gates for setting in schedule.settings]
+
+    def shots(*kinds: str) -> int:
+        return sum(int(each.shots) for each in schedule.probes if each.kind in kinds)
+
     return Summary(
         qubits=schedule.qubits,
         terms=schedule.info.terms or int(schedule.observables.coefficients.any(axis=0).sum()),
         settings=len(schedule.settings),
         calibrations=len(schedule.calibrations),
-        calibration_shots=sum(int(each.shots) for each in schedule.calibrations),
+        calibration_shots=sum(int(each.shots) for each in schedule.calibrations) + shots("copy", "excited"),
+        pilot_shots=shots("pilot"),
+        control_shots=shots("twin", "excited twin"),
         two_qubit_gates_mean=sum(gates) / max(len(gates), 1),
         two_qubit_gates_max=max(gates, default=0),
         randomized=schedule.randomized,

@@ -253,7 +253,12 @@ def _packed_plan(writer: Writer, round_: Round, schedule: Schedule, budget: int 
     wanted = np.array([part.shots for part in schedule.parts])
     # A plan for a precision may have a few more shots, to make up for what packing loses.
     slack = TOLERANCE if writer.header.options.precision and not budget else 0
-    packed = writer.pack(round_, schedule, wanted, int(schedule.shots * (1 + slack)))
+    ahead = wanted * np.isin(np.arange(len(wanted)), schedule.pilot_parts)
+    packed = writer.pack(round_, schedule, ahead, int(ahead.sum()))
+    round_.piloting = bool(packed)
+    packed += writer.pack(
+        round_, schedule, wanted - ahead, int(schedule.shots * (1 + slack)) - total_shots(packed)
+    )
     if total_shots(packed) > schedule.shots * (1 + slack):
         _too_few(writer.header, total_shots(packed), budget)
     return packed

@@ -14,7 +14,7 @@ from backends.protocol import Backend, Device, Prices
 from jobs.billing.money import LEEWAY, estimated_seconds, headroom, reserve
 from jobs.billing.timing import learn
 from jobs.link import Link, stored_device
-from jobs.packing.split import apportion, pack
+from jobs.packing.split import Twirling, apportion, pack
 from jobs.results.loading import load_observables
 from jobs.rounds.first import layout_of, new_round, options_for, proxy_of, summarize
 from jobs.rounds.sizing import Sized, Sizer
@@ -90,20 +90,20 @@ class Writer:
         self, round_: Round, schedule: Schedule, wanted: Ints, budget: int, device: Device
     ) -> list[Pieces]:
         variances = np.array([part.variances for part in schedule.parts])
-        rng = np.random.default_rng([self.header.seed, round_.id, self._place(round_)])
-        return pack(
-            wanted,
-            variances,
-            budget,
-            device,
-            schedule.qubits * schedule.twirled,
-            rng,
-            gates=bool(schedule.amplifications),
+        rng = np.random.default_rng(
+            [self.header.seed, round_.id, self._place(round_), *np.flatnonzero(wanted)[:1]]
         )
+        twirling = Twirling(
+            qubits=schedule.qubits * schedule.twirled,
+            gates=bool(schedule.decay),
+            excited=dict.fromkeys(schedule.excited_parts, schedule.decay.wires if schedule.decay else 0),
+        )
+        return pack(wanted, variances, budget, device, twirling, rng)
 
     def pack_more(self, round_: Round, schedule: Schedule, shots: int) -> list[Pieces]:
         """`shots` more for a round, spread so that its parts come closest to the schedule's proportions."""
         planned, held = np.array([part.shots for part in schedule.parts], float), np.array(round_.shots)
+        planned[schedule.pilot_parts] = held[schedule.pilot_parts] = 0
         short = np.maximum(planned / planned.sum() * (held.sum() + shots) - held, 0)
         least = max(self.device.limits.min_shots, self.device.limits.shot_multiple) * (1 + schedule.twirled)
         # A part whose portion is below the device's minimum leaves it to the others.
@@ -184,6 +184,7 @@ class Writer:
         self.store.save(round_)
         for place, sized in enumerate(jobs, self._place(round_)):
             self._add(round_, sized, str(place), None, 1)
+            self.new[-1].pilot = round_.piloting and set(sized.pieces.parts) <= set(schedule.pilot_parts)
 
     def _add(
         self, round_: Round, sized: Sized, place: str, parent: Job | None, attempt: int, cut: int = 0
@@ -212,6 +213,7 @@ class Writer:
             created=time.time(),
             parent=parent.id if parent else None,
             attempt=attempt,
+            drifts=not self.device.limits.mixed_shots,
         )
         self.new.append(job)
 
@@ -224,7 +226,12 @@ def plan_round(store: Store, header: Header, point: Point, shots: int) -> tuple[
     layout, number = layout_of(store, header, point), store.next_id(Round)
     options = options_for(header, number, shots=shots, precision=None)
     observables = load_observables(store, header, point.id)
-    state, noise = proxy_of(store, header, point), noise_of(store, header, point)
+    latest = [each for each in store.rounds() if each.point == point.id][-1]
+    decay = codec.decode_schedule(store.get(latest.schedule)).decay
+    state, noise = (
+        proxy_of(store, header, point),
+        noise_of(store, header, point, decay.scale if decay else None),
+    )
     schedule = plan_schedule(observables, options, state=state, layout=layout, noise=noise)
     return replace(new_round(store, point, schedule, layout), id=number), schedule
 

@@ -22,8 +22,10 @@ from schedules.pauli.clifford import Clifford
 from schedules.pauli.observable import ObservableSet
 from schedules.pauli.rotation import Rotation
 from schedules.pauli.strings import Paulis
-from schedules.schedule import Amplification, Calibration, Decay, Schedule, Setting
+from schedules.schedule import Amplification, Calibration, Decay, Probe, Schedule, Setting
 from schedules.statistics.counts import Counts
+
+_DECAY_FACTS = ("layers", "wires", "copies", "scale", "highest_gain")
 
 
 def encode_observables(observables: ObservableSet) -> bytes:
@@ -47,6 +49,9 @@ def encode_schedule(schedule: Schedule) -> bytes:
         "amplified": [[each.setting, each.gain] for each in schedule.amplifications],
         "draw_variances": schedule.draw_variances,
     }
+    if decay := schedule.decay:
+        facts["probes"] = [[each.kind, each.subject, each.gain] for each in schedule.probes]
+        facts["decay"] = {name: getattr(decay, name) for name in _DECAY_FACTS}
     if schedule.rotated:
         facts["rotations"] = [each.rotation and each.rotation.to_lists() for each in settings]
     return encode(
@@ -84,8 +89,16 @@ def decode_schedule(data: bytes) -> Schedule:
         Amplification(shots[i], variances[i], setting, gain)
         for i, (setting, gain) in enumerate(facts.get("amplified", ()), len(settings) + len(calibrations))
     )
+    probes = tuple(
+        Probe(shots[i], variances[i], *probe)
+        for i, probe in enumerate(
+            facts.get("probes", ()), len(settings) + len(calibrations) + len(amplifications)
+        )
+    )
     info, decay = PlanInfo(**facts["info"]), _decay(facts, arrays) if amplifications else None
-    return Schedule(_observables(facts, arrays), settings, calibrations, drawn, info, amplifications, decay)
+    return Schedule(
+        _observables(facts, arrays), settings, calibrations, drawn, info, amplifications, decay, probes
+    )
 
 
 def encode_preparation(preparation: Preparation) -> bytes:
@@ -101,13 +114,15 @@ def decode_preparation(data: bytes) -> Preparation:
 def encode_state(state: CompiledState) -> bytes:
     """The state circuit as compiled, with its qubits and the device's layout from there."""
     facts = {"positions": state.positions, "layout": asdict(state.layout), "gates": state.two_qubit_gates}
+    facts |= {"in_step": True} if state.in_step else {}
     return encode(facts, program=_octets(state.program))
 
 
 def decode_state(data: bytes) -> CompiledState:
     facts, arrays = decode(data)
     layout = Layout(**{name: _tuples(value) for name, value in facts["layout"].items()})
-    return CompiledState(arrays["program"].tobytes(), tuple(facts["positions"]), layout, facts["gates"])
+    program, positions = arrays["program"].tobytes(), tuple(facts["positions"])
+    return CompiledState(program, positions, layout, facts["gates"], facts.get("in_step", False))
 
 
 def encode_experiments(experiments: Sequence[CompiledExperiment]) -> bytes:
@@ -115,7 +130,7 @@ def encode_experiments(experiments: Sequence[CompiledExperiment]) -> bytes:
     programs, sizes = join([_octets(each.program) for each in experiments], np.zeros(0, np.uint8))
     gates = np.array([each.two_qubit_gates for each in experiments], np.int64)
     on_state = np.array([each.on_state for each in experiments], bool)
-    gains = np.array([each.gain for each in experiments], np.int64)
+    gains = np.array([each.gain for each in experiments], float)
     return encode({}, sizes=sizes, on_state=on_state, gates=gates, gains=gains, programs=programs)
 
 
@@ -128,11 +143,14 @@ def decode_experiments(data: bytes) -> list[CompiledExperiment]:
 
 def encode_pieces(pieces: Pieces) -> bytes:
     """What one job runs: each circuit's part, shots and twirl."""
-    return encode({}, parts=pieces.parts, shots=pieces.shots, flips=pieces.flips, twirls=pieces.twirls)
+    return encode({}, **vars(pieces))
 
 
 def decode_pieces(data: bytes) -> Pieces:
-    """Format 1 had no `twirls`: each pair of opposite flips was a draw, which its flips identify."""
+    """Format 1 had no `twirls`: each pair of opposite flips was a draw, which its flips identify.
+
+    Before format 3 no qubit was `excited`.
+    """
     arrays = decode(data)[1]
     if "twirls" not in arrays:
         flips = arrays["flips"]
@@ -140,7 +158,7 @@ def decode_pieces(data: bytes) -> Pieces:
         if flips.size:
             seeds = fingerprints(pack(flips ^ flips[:, :1])).view(np.int64)
             arrays["twirls"] = np.column_stack([seeds, np.full(len(flips), 2), flips[:, 0]])
-    return Pieces(**arrays)
+    return Pieces(**{"excited": np.full(len(arrays["parts"]), -1)} | arrays)
 
 
 def encode_counts(counts: Sequence[Counts], qubits: int) -> bytes:
@@ -180,13 +198,20 @@ def _decay_arrays(decay: Decay) -> dict[str, np.ndarray]:
         "symmetry_z": decay.symmetries.z,
         "symmetry_signs": decay.signs,
     }
-    return {"rates": np.concatenate(decay.rates), "state_gates": np.array([decay.gates]), **symmetries}
+    return {
+        "rates": np.concatenate(decay.rates),
+        "state_gates": np.array([decay.gates]),
+        "spreads": decay.spreads,
+        **symmetries,
+    }
 
 
 def _decay(facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> Decay:
     symmetries = Paulis(facts["qubits"], arrays["symmetry_x"], arrays["symmetry_z"])
     rates = tuple(split(arrays["rates"], arrays["term_counts"]))
-    return Decay(rates, symmetries, arrays["symmetry_signs"], int(arrays["state_gates"][0]))
+    later = facts.get("decay", {"copies": ()})
+    later |= {"copies": tuple(map(np.array, later["copies"])), "spreads": arrays.get("spreads", np.zeros(0))}
+    return Decay(rates, symmetries, arrays["symmetry_signs"], int(arrays["state_gates"][0]), **later)
 
 
 def _octets(data: bytes) -> np.ndarray:

@@ -20,7 +20,8 @@ def owed(rounds: list[Round], jobs: list[Job]) -> list[Job]:
     """Jobs that ended with pieces missing, which no later job has taken up."""
     parents = {job.parent for job in jobs}
     replaced = {round_.id for round_ in rounds if round_.withdrawn or round_.superseded}
-    return [job for job in jobs if job.missing and job.id not in parents and job.round not in replaced]
+    lacking = [job for job in jobs if job.missing and not job.pilot]
+    return [job for job in lacking if job.id not in parents and job.round not in replaced]
 
 
 def lost_shots(point: Point, rounds: list[Round], jobs: list[Job]) -> int:

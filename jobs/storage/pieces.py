@@ -15,28 +15,27 @@ class Pieces:
     """Piece i runs part `parts[i]` of the schedule `shots[i]` times, with the readout flips `flips[i]`.
 
     `flips` is (pieces, qubits), and has no columns when readout is not twirled. `twirls` is (pieces, 3): each
-    row is the piece's `Twirl`, or zeros.
+    row is the piece's `Twirl`, or zeros. `excited` is as in `Piece`.
     """
 
     parts: Ints
     shots: Ints
     flips: Bools
     twirls: Ints
+    excited: Ints
 
     def __len__(self) -> int:
         return len(self.parts)
 
     def __getitem__(self, rows: Ints | Bools | list[int] | slice) -> Pieces:
-        return Pieces(self.parts[rows], self.shots[rows], self.flips[rows], self.twirls[rows])
+        return Pieces(*(column[rows] for column in vars(self).values()))
 
     def listed(self, experiments: Sequence[CompiledExperiment]) -> tuple[Piece, ...]:
         """As a backend takes them. `experiments` has one entry for each part of the schedule."""
-        rows = zip(
-            self.parts.tolist(), self.shots.tolist(), self.flips.tolist(), self.twirls.tolist(), strict=True
-        )
+        rows = zip(*(column.tolist() for column in vars(self).values()), strict=True)
         return tuple(
-            Piece(experiments[part], shots, tuple(flips), Twirl(*twirl) if flips else None)
-            for part, shots, flips, twirl in rows
+            Piece(experiments[part], shots, tuple(flips), Twirl(*twirl) if flips else None, excited)
+            for part, shots, flips, twirl, excited in rows
         )
 
 

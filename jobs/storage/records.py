@@ -55,11 +55,17 @@ class Header:
 
 @dataclass(frozen=True, kw_only=True)
 class StateFigures:
-    """The state circuit as it will run. `fidelity` is the chance that no gate fails; None without noise."""
+    """The state circuit as it will run.
+
+    `fidelity` is the chance that no gate fails and no waiting qubit decays; None without noise. It lasts `seconds`,
+    up to its readout. `assumed` names the figures that the device does not list, for which its kind's stand in.
+    """
 
     qubits: int
     two_qubit_gates: int
     fidelity: float | None = None
+    seconds: float | None = None
+    assumed: list[str] = field(default_factory=list)
 
 
 @dataclass(kw_only=True)
@@ -100,6 +106,8 @@ class Summary:
     randomized: bool
     predicted_variances: list[float]
     info: PlanInfo
+    pilot_shots: int = 0
+    control_shots: int = 0
     compiled: CompiledGates | None = None
 
     @property
@@ -118,7 +126,8 @@ class Round:
     `shots` has the shots of each part of the schedule, as packed, and `summary` what is printed of it.
     `layout` identifies what the planner knew of the device. A `final` round used up the share that was
     left. A round is `withdrawn` when it can give no estimate and another took its place. A `superseded` one
-    counts with the shots that it has, and another took over the rest.
+    counts with the shots that it has, and another took over the rest. While it is `piloting`, only its
+    pilot's jobs are sent, since their counts choose the gains of the others.
     """
 
     id: int = 0
@@ -131,6 +140,7 @@ class Round:
     final: bool = True
     withdrawn: bool = False
     superseded: bool = False
+    piloting: bool = False
     device: Digest | None = None
     compiled_state: Digest | None = None
     experiments: Digest | None = None
@@ -148,7 +158,8 @@ class Job:
     `formula` is (seconds for the job, seconds for a shot) by the provider's formula, and `prices` has them as
     corrected by earlier jobs. `size` is the request's bytes. A `waived` job is not billed. A `lost` one is
     gone from the provider, and is booked at the most that it can have cost. A `spoiled` one was still queued
-    when its qubits went wrong, for the reason given, and any shots that it took are `discarded`.
+    when its qubits went wrong, for the reason given, and any shots that it took are `discarded`. A `pilot`
+    is never run again. The device `drifts` between jobs, unless it is a simulator or the job is from before format 3.
     """
 
     id: int = 0
@@ -186,6 +197,8 @@ class Job:
     spoiled: str = ""
     discarded: int = 0
     cancel_refusal: str = ""
+    pilot: bool = False
+    drifts: bool = False
 
     @property
     def pending(self) -> bool:

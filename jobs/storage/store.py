@@ -17,7 +17,7 @@ from schedules.errors import InputError, RunnerError
 
 FILE = "campaign.sqlite"
 LOG_FILE = "campaign.log"
-VERSION = 2
+VERSION = 3
 APPLICATION_ID = int.from_bytes(b"PauR")
 
 Record = TypeVar("Record", Header, Point, Round, Job)
@@ -144,7 +144,7 @@ class Store:
     def save(self, record: Record) -> Record:
         """Write a record. A new one, with id 0, gets the next id."""
         if self._version < VERSION:
-            # Every field that format 2 added has a default, so this mark is the whole migration.
+            # Every field that formats 2 and 3 added has a default, so this mark is the whole migration.
             self._run(f"PRAGMA user_version = {VERSION}")
         record.id = record.id or self.next_id(type(record))
         body = json.dumps(record, separators=(",", ":"), default=to_json)

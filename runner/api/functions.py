@@ -72,6 +72,7 @@ def plan(
         target: "prepared", the default, for the value on the state that the device makes; or "ideal" for the
             value without the state circuit's noise, by extrapolation. They are the same without noise.
         symmetry: For target="ideal": parities that the state conserves, as "Z0 Z1, -Z2 Z3".
+        controls: For target="ideal": False leaves out the circuit of known value that otherwise runs beside it.
         mitigation: What is calibrated: "auto" (whatever pays on a noisy device), "none", "readout" or "full".
         prior: What the plan assumes of the state: "auto" (the best available), "none", "reference" or
             "circuit". A wrong prior costs shots, and adds no bias.
@@ -156,7 +157,7 @@ def estimate(
         prices: In US dollars, in place of the device's: any of `per_job`, `per_shot` and `per_second`.
         progress: Called with (stage, done, total).
         **options: The keywords below, and these, which `help(runner.plan)` describes. For noise: `symmetry`,
-            `mitigation`. For the plan: `prior`, `reference`, `effort`, `coupling`, `max_settings`,
+            `controls`, `mitigation`. For the plan: `prior`, `reference`, `effort`, `coupling`, `max_settings`,
             `max_two_qubit_gates`, `truncate`. For a named method: `groups`, `commutation`, `extend`,
             `allocation`, `estimator`, `rounds`, `pricing`, `time_limit`. For reading: `qubit_order`, `key`,
             `mapping`, `spin_order`, `observable_qubits`, `qubit_names`. For the provider:

@@ -43,6 +43,7 @@ class PlanKeywords(ReaderKeywords, BackendKeywords, total=False):
     time_limit: float
     target: str
     symmetry: str | None
+    controls: bool
 
 
 def given(options: Mapping[str, Any], kind: Any) -> dict[str, Any]:

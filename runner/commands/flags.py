@@ -108,6 +108,11 @@ plan_flags = _together(
         "STRINGS",
         "For --target ideal: parities that the state conserves, as 'Z0 Z1, -Z2 Z3'.",
     ),
+    click.option(
+        "--controls/--no-controls",
+        default=True,
+        help="For --target ideal: run a circuit of known value too; the default.",
+    ),
     _choice("groups", "The planning method."),
     _choice("commutation", "Groups commute qubit-wise or fully."),
     _choice("extend", "How groups take in more terms."),

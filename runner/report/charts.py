@@ -19,9 +19,9 @@ from matplotlib.ticker import (
 )
 
 from runner.report.markup import Markup, tag
-from schedules.pauli.bits import Floats, Ints
+from schedules.pauli.bits import Bools, Floats, Ints
 
-_MEASURED, _PREDICTED, _QUIET = "#1f5fbf", "#c2570c", "#5b6472"
+_MEASURED, _PREDICTED, _QUIET, _FAILED = "#1f5fbf", "#c2570c", "#5b6472", "#b91c1c"
 _HALF, _WIDE = (4.9, 3.2), (10.0, 3.2)
 # Beyond this many points a chart shows an even selection, to keep the page small.
 _MOST_POINTS = 1500
@@ -57,6 +57,21 @@ def gain_chart(gains: Floats, values: Floats, widths: Floats, ideal: float, widt
     axes.errorbar([0], [ideal], [width], fmt="D", color=_PREDICTED, ms=4, capsize=3, label="Extrapolated")
     axes.set_xticks(through)
     return _svg(axes, "The value against the gain of the noise")
+
+
+def controls_chart(values: Floats, widths: Floats, failed: Bools) -> Markup:
+    """Controls that should be 1, in the order of the results, with the half-widths of their intervals."""
+    axes, places = _axes("Control", "Value after mitigation"), np.arange(1, len(values) + 1)
+    axes.axhline(1, color=_QUIET, lw=0.8, ls="--", label="Known value")
+    for chosen, color, label in ((~failed, _MEASURED, "Measured"), (failed, _FAILED, "Failed")):
+        if chosen.any():
+            shown = np.flatnonzero(chosen)[:: 1 + chosen.sum() // _MOST_POINTS]
+            axes.errorbar(
+                places[shown], values[shown], widths[shown], fmt="o", color=color, ms=4, lw=1.1, label=label
+            )
+    axes.set_xlim(0, len(values) + 1)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, prune="both"))
+    return _svg(axes, "The controls beside their known value")
 
 
 def settings_chart(predicted: Floats, achieved: Floats) -> Markup:

@@ -9,7 +9,7 @@ from runner.report.analysis import Analysis, Source
 from runner.report.markup import Markup, bar, facts, join, note, section, table, tag
 from runner.report.summary import measured
 from runner.wording.digits import counted, half_width, percent, small, to_error
-from schedules.schedule import Amplification, Setting
+from schedules.schedule import Amplification, Probe, Setting
 from schedules.statistics.error_bars import Estimate
 
 _SOURCES_SHOWN, _TERMS_SHOWN, _FACTORS_SHOWN = 10, 2, 6
@@ -106,6 +106,15 @@ def _describe(source: Source, index: int) -> list[object]:
     part = source.schedule.parts[source.place]
     if isinstance(part, Amplification):
         return [part.setting, f"the same at gain {part.gain}", None, None]
+    if isinstance(part, Probe) and part.kind == "copy":
+        return ["Calibration", f"of preparation, at gain {part.gain}", None, None]
+    if isinstance(part, Probe):
+        return [
+            part.subject,
+            f"its {part.kind}" if part.kind != "excited" else "with a qubit excited",
+            None,
+            None,
+        ]
     if not isinstance(part, Setting):
         subject = "readout" if part.setting is None else f"setting {part.setting}"
         return ["Calibration", f"of {subject}", None, None]

@@ -4,10 +4,10 @@ import numpy as np
 
 from jobs.billing.money import dollars
 from jobs.results.rows import Result, Row
-from runner.report.charts import sweep_chart
+from runner.report.charts import controls_chart, sweep_chart
 from runner.report.markup import Markup, join, note, section, table, tag
-from runner.wording.digits import percent, small, to_error
-from runner.wording.outcome import missed_intervals
+from runner.wording.digits import half_width, percent, small, to_error
+from runner.wording.outcome import describe_controls, missed_intervals
 
 MOST_OBSERVABLES = 6
 _MOST_ROWS, _MOST_NOTICES, _MOST_PARAMETERS = 500, 10, 4
@@ -34,7 +34,26 @@ def notices(result: Result) -> Markup | None:
 def estimates(result: Result) -> Markup:
     rows = result.rows
     shown = _headline(rows[0], result) if len(rows) == 1 else join(_sweeps(result), _table(result))
-    return section("Estimate" + "s" * (len(rows) > 1), shown, _tiles(result), _caveats(rows))
+    return section(
+        "Estimate" + "s" * (len(rows) > 1), shown, _tiles(result), _caveats(rows), _controls(result)
+    )
+
+
+def _controls(result: Result) -> Markup | None:
+    if not result.controls:
+        return None
+    values, errors = np.array([[each["value"], each["std_error"]] for each in result.controls]).T
+    failed = np.array([each["verdict"] == "failed" for each in result.controls])
+    chart = controls_chart(values, half_width(1.0, result.confidence) * errors, failed)
+    explanation = note(
+        "A control has the circuit's own two-qubit gates and timing, but a value that is known to be 1. It ran in the ",
+        "same jobs and went through the same mitigation, and what it misses by sizes the systematic error. ",
+        f"Bars are {percent(result.confidence)} intervals.",
+    )
+    verdict = tag(
+        "p", tag("b", "Controls: "), (describe_controls(result.controls) or "").replace("+/-", "±"), "."
+    )
+    return tag("div", tag("figure", chart), tag("div", verdict, explanation), kind="columns")
 
 
 def _interval(row: Row) -> str | None:

@@ -32,13 +32,14 @@ def describe_plan(status: Status) -> str:
             ("Sweep", f"{counted(points, 'point')}" if status.parameters else None),
             ("Backend", status.backend),
             ("State circuit", _state_circuit(status)),
+            ("Assumed", _assumed(status.assumed)),
             ("Its noise", describe_noise(status.noise_shift, status.target)),
             ("Round", str(rounds_so_far) if status.adaptive or rounds_so_far > 1 else None),
             ("Method", phrases("method")),
             ("Prior", phrases("prior")),
             ("Predicted value", _classical(status)),
             ("Settings", span(values("settings"), ",") + " at each point" * (points > 1)),
-            ("Shots", _shots(values("shots"), calibration)),
+            ("Shots", _shots(values("shots"), calibration, sum(values("control_shots")))),
             (
                 "Two-qubit gates",
                 f"{span(values('two_qubit_gates_mean'), '.1f')} in a measurement circuit on average, "
@@ -51,6 +52,14 @@ def describe_plan(status: Status) -> str:
             ("Saving", _saving(values("saving"))),
             ("Mitigation", phrases("mitigation") if calibration else None),
             ("Extrapolation", _extrapolation(values("gains"), values("predicted_systematic_errors"))),
+            (
+                "Pilot",
+                figure(
+                    "pilot_shots",
+                    ",",
+                    "shots run first and may move the gains; keep `collect --wait` running",
+                ),
+            ),
             ("Predicted bias", figure("predicted_biases", ".2g", "from noise in the measurement")),
             ("Truncation", figure("truncation_bounds", ".3g", "of bias at most, from the dropped terms")),
         ]
@@ -92,10 +101,14 @@ def describe_circuit(
     return f"{counted(gates, 'two-qubit gate')} on {counted(qubits, 'qubit')}{note}{predicted}"
 
 
-def _extrapolation(gains: list[int], errors: list[float]) -> str | None:
+def _extrapolation(gains: list[float], errors: list[float]) -> str | None:
     if not gains:
         return None
     return f"from noise gains {', '.join(map(str, sorted(set(gains))))}; systematic error about {span(errors, '.2g')}"
+
+
+def _assumed(figures: list[str]) -> str | None:
+    return f"{', '.join(figures)}: the device lists none, so those of its kind stand in" if figures else None
 
 
 def _size(status: Status) -> str:
@@ -107,12 +120,16 @@ def _state_circuit(status: Status) -> str | None:
     if status.light_cones > 1:
         note = f" at most, in each of {status.light_cones} light cones that share the terms"
     text = describe_circuit(status.state_qubits, status.state_two_qubit_gates, status.state_fidelity, note)
-    return text and text + " (at the worst point)" * (status.points > 1)
+    lasting = f"; lasts {float(f'{status.state_seconds * 1e6:.3g}'):,g} us" if status.state_seconds else ""
+    return text and text + lasting + " (at the worst point)" * (status.points > 1)
 
 
-def _shots(shots: list[int], calibration: int) -> str:
+def _shots(shots: list[int], calibration: int, controls: int) -> str:
     each = f" in all, {span(shots, ',')} at each point" if len(shots) > 1 else ""
-    return f"{sum(shots):,}{each}" + (f", of which {calibration:,} calibrate" if calibration else "")
+    uses = [f"{calibration:,} calibrate"] * bool(calibration) + [f"{controls:,} run a control"] * bool(
+        controls
+    )
+    return f"{sum(shots):,}{each}" + f", of which {' and '.join(uses)}" * bool(uses)
 
 
 def _saving(savings: list[float]) -> str | None:

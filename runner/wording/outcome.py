@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from jobs.billing.money import dollars
 from runner.terminal import facts, table
@@ -37,6 +38,7 @@ def describe_result(result: Result, folder: Path) -> str:
     bias, bound = max(abs(row.predicted_bias) for row in rows), max(row.truncation_bound for row in rows)
     common = [
         ("Mitigation", _mitigation(rows)),
+        ("Control" + "s" * (len(result.controls) > 1), describe_controls(result.controls)),
         (
             "Predicted bias",
             f"{'up to ' * (len(rows) > 1)}{bias:.2g} from noise in the measurement" if bias else None,
@@ -51,6 +53,22 @@ def describe_result(result: Result, folder: Path) -> str:
     if len(rows) > 1:
         return f"{_table(result)}\n\n{facts(common)}"
     return facts([*_lines(rows[0], result), *common])
+
+
+def describe_controls(controls: Sequence[Mapping[str, Any]]) -> str | None:
+    """One line: how many held, and the one that is furthest from its value."""
+    if not controls:
+        return None
+    worst = max(
+        controls, key=lambda each: (each["verdict"] == "failed", abs(each["value"] - each["expected"]))
+    )
+    found = f"{_measured(worst['value'], worst['std_error'])} for {worst['expected']:g}"
+    words = {"held": "held", "failed": "FAILED", "too noisy": "too noisy to tell"}
+    if len(controls) == 1:
+        return f"{words[worst['verdict']]}: a circuit of known value, mitigated alike, gave {found}"
+    tally = Counter(each["verdict"] for each in controls)
+    listed = ", ".join(f"{tally[verdict]:,} {word}" for verdict, word in words.items() if tally[verdict])
+    return f"{listed}; the furthest gave {found}"
 
 
 def missed_intervals(result: Result) -> list[tuple[float, float]]:

@@ -21,7 +21,7 @@ _MIRRORED = 0.9
 _FEWEST_CALIBRATION_SHOTS = 16
 # A mean that the prior takes for zero is calibrated as if it were this, for a damping that is not known at all
 # leaves the mean unknown too.
-_LEAST_MEAN = 0.05
+LEAST_MEAN = 0.05
 _UNCORRECTED_ROTATIONS = (
     "the noise of the orbital rotations is not corrected, and the error bar leaves out its bias: "
     "--groups auto has far fewer gates"
@@ -147,7 +147,7 @@ class NoisyDesign:
         """
         chances = np.maximum(flip_chances(self._layout), 1e-3)
         by_qubit = slopes.transpose(0, 2, 1)
-        squares = _total(by_qubit, means) ** 2 + (_LEAST_MEAN * _total(by_qubit, None)) ** 2
+        squares = _total(by_qubit, means) ** 2 + (LEAST_MEAN * _total(by_qubit, None)) ** 2
         return squares @ (4 * chances * (1 - chances) / (1 - 2 * chances) ** 2)
 
 

@@ -9,23 +9,30 @@ import numpy as np
 
 from schedules.device.layout import Layout
 from schedules.errors import InputError
-from schedules.mitigation.amplification import AmplifiedDesign, Exposure, gains_to_try
+from schedules.mitigation.amplification import PILOT_SHARE, AmplifiedDesign, Extras
 from schedules.mitigation.calibration import NoisyDesign
-from schedules.mitigation.state_noise import CircuitNoise, term_sizes
+from schedules.mitigation.gains import GAINS, Exposure, best_weights
+from schedules.mitigation.state_noise import CircuitNoise, expected_means
 from schedules.mitigation.twirls import FEWEST_SHOTS
 from schedules.options import PlanOptions
 from schedules.pauli.bits import Floats
 from schedules.pauli.observable import ObservableSet
 from schedules.priors.model import Prior
-from schedules.schedule import Design
-from schedules.statistics.rates import TYPICAL_SCALE
-from schedules.statistics.series import uneven_gain
+from schedules.schedule import Decay, Design, Schedule
+from schedules.statistics.noiseless.model import gain_error_of, spread_of
+from schedules.statistics.noiseless.rates import TYPICAL_SCALE
 
-# An extrapolation runs a setting at three gains, and takes about as many times the shots for a given precision.
-_GAINS = 3
-# A high gain leaves no signal on a device that is far worse than it says. So the gain is chosen for the odds of
-# a day on which the noise is this many times the listed one.
-_BAD_DAY, _BAD_DAY_ODDS = 3.0, 0.05
+# An extrapolation runs a setting in about three forms, and takes about as many times the shots for a precision.
+_FORMS = 3
+# Gains above 3 are tried only up to this many two-qubit gates in a circuit, which keeps requests small.
+_MOST_GATES = 600
+# Beyond this rate, noise that is half again what was expected makes the chosen gain cost a fifth more error. A
+# pilot then pays, if it can have this many shots.
+_DEEP_RATE, _PILOT_SHOTS = 0.7, 1000
+# Probes are left out of a budget that cannot give every part twice its fewest shots, or twice these.
+_PROBE_SHOTS = 16
+# A circuit without gates still has pulses, and a rate of zero could not be scaled to fit the counts.
+_LEAST_RATE = 1e-4
 
 
 class Mitigator:
@@ -56,10 +63,13 @@ class Mitigator:
             raise InputError(
                 "--target ideal has to correct the readout too, so it cannot have --mitigation none"
             )
-        self._gates = noise.two_qubit_gates if noise else 0
-        self._gains = gains_to_try(self._gates)
-        self.rates = noise.rates(observables.strings) if noise else np.zeros(0)
-        self.sizes = term_sizes(observables, prior) if noise else np.zeros(0)
+        self._noise = noise
+        if noise:
+            self._paths, self._means = noise.paths(observables.strings), expected_means(observables, prior)
+            self.rates, self.sizes = (
+                np.maximum(self._paths.rates, _LEAST_RATE),
+                observables.coefficients * self._means,
+            )
 
     @property
     def planning_layout(self) -> Layout:
@@ -67,8 +77,8 @@ class Mitigator:
         layout = self._layout
         if not self.extrapolates:
             return layout
-        cost = _GAINS * layout.setting_cost + 2 * FEWEST_SHOTS
-        return replace(layout, setting_cost=cost, min_shots=_GAINS * max(layout.min_shots, 2))
+        cost = _FORMS * layout.setting_cost + 2 * FEWEST_SHOTS
+        return replace(layout, setting_cost=cost, min_shots=_FORMS * max(layout.min_shots, 2))
 
     def mitigated(self, design: Design) -> Design:
         """The best form of `design`; itself, where there is nothing to correct."""
@@ -84,12 +94,11 @@ class Mitigator:
         """For each observable, the allowance that an extrapolation by `design` is expected to need; else 0."""
         if not isinstance(design, AmplifiedDesign):
             return np.zeros(len(self._observables))
-        qubits = self._observables.strings.support_sizes()
-        uneven = self.sizes * uneven_gain(TYPICAL_SCALE * self.rates, qubits, self._gates)
-        return np.sqrt(design.biases**2 + uneven.sum(axis=1) ** 2 + (uneven**2).sum(axis=1) / 4)
+        rates = TYPICAL_SCALE * self.rates
+        return np.hypot(design.biases, gain_error_of(self._decay(0).gates) * spread_of(self.sizes * rates))
 
     def _choices(self, design: Design) -> list[NoisyDesign] | list[AmplifiedDesign]:
-        variance = float(design.unit_variances.max()) * (_GAINS if self.extrapolates else 1)
+        variance = float(design.unit_variances.max()) * (_FORMS if self.extrapolates else 1)
         self._shots = self._shots or self._shots_for(variance)
         asked = "readout" if self.extrapolates else self._options.mitigation
         kinds = ("readout", "full") if asked == "auto" else (asked,)
@@ -104,13 +113,47 @@ class Mitigator:
             raise InputError(
                 "--target ideal cannot follow the noise through orbital rotations: use --groups auto"
             )
-        exposure = Exposure.of(calibrated[0], self._layout, self.rates, self.sizes)
-        designs = [AmplifiedDesign(exposure, gain, self._layout.min_shots) for gain in self._gains]
-        on_a_bad_day = [
-            AmplifiedDesign(exposure, gain, self._layout.min_shots, _BAD_DAY) for gain in self._gains
-        ]
-        errors = np.sqrt([list(map(self._squared_error, each)) for each in (designs, on_a_bad_day)])
-        return [designs[int(np.argmin(errors[0] + _BAD_DAY_ODDS * errors[1]))]]
+        return [self._amplified(calibrated[0].trial)]
+
+    def _amplified(self, trial: Schedule) -> AmplifiedDesign:
+        """With the gains and probes that suit the noise, the device's limits and the budget."""
+        noise, layout = self._noise, self._layout
+        assert noise is not None
+        longest = max(setting.two_qubit_gates for setting in trial.settings)
+        decay, (highest, limit) = self._decay(longest), noise.highest_gain(longest)
+        if highest < GAINS[0]:
+            raise InputError(
+                f"--target ideal has to lengthen the circuit to amplify its noise, but {limit}: shorten the state "
+                "circuit, lower --max-two-qubit-gates, or use another device"
+            )
+        decay = replace(decay, highest_gain=min(highest, max(3, _MOST_GATES / max(decay.gates, 1))))
+        exposure = Exposure.of(trial, layout, self.rates, self._means, decay, noise.scale or TYPICAL_SCALE)
+        chosen = best_weights(exposure, self._shots, decay.highest_gain)
+        unsure = noise.scale is None and (not noise.listed or exposure.mean_rate() > _DEEP_RATE)
+        extras = Extras(
+            starts=self._paths.starts if decay.gates else None,
+            twin=self._options.controls,
+            pilot=unsure and PILOT_SHARE * self._shots >= max(_PILOT_SHOTS, 4 * layout.min_shots),
+        )
+        design = AmplifiedDesign(exposure, chosen, decay, layout, extras)
+        if self._options.precision or self._shots >= 2 * design.circuits * max(
+            layout.min_shots, _PROBE_SHOTS
+        ):
+            return design
+        return AmplifiedDesign(exposure, chosen, decay, layout, Extras())
+
+    def _decay(self, measurement_gates: int) -> Decay:
+        """What is known of the circuits before their settings are."""
+        assert self._noise is not None
+        return Decay(
+            (),
+            self._observables.strings[:0],
+            np.zeros(0, np.int64),
+            gates=self._noise.two_qubit_gates + measurement_gates,
+            layers=max(self._noise.layers, 1),
+            wires=self._noise.wires,
+            spreads=self._paths.spreads,
+        )
 
     def _squared_error(self, design: NoisyDesign | AmplifiedDesign) -> float:
         if design.fewest_shots > self._shots and self._options.precision is None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,8 @@ from schedules.pauli.bits import Floats, Ints, popcounts
 from schedules.pauli.observable import ObservableSet
 from schedules.pauli.strings import Paulis
 from schedules.priors.model import Prior
-from schedules.statistics.rates import TYPICAL_SCALE
-from schedules.statistics.zero_noise import FAINT_RATE
+from schedules.statistics.noiseless.model import FAINT_RATE
+from schedules.statistics.noiseless.rates import TYPICAL_SCALE
 
 # Without a prior, each string's mean is taken to have this size, and the sign that adds up.
 _UNKNOWN_MEAN = 0.5
@@ -24,19 +25,45 @@ _NO_SIGNAL = 0.05
 _REMEDIES = "a circuit with fewer two-qubit gates or a better device would help"
 
 
-@dataclass(frozen=True)
+class Paths(NamedTuple):
+    """What the state circuit does to some strings, followed back from its end.
+
+    Attributes:
+        rates: (strings,), the r by which its listed errors damp each mean, as exp(-r).
+        spreads: (strings,), the standard deviation of that rate among a string's paths, as a part of it. A Clifford
+            circuit has one path for each string, and no spread.
+        starts: (strings, qubits), the chance that a string's path begins on the qubit where each logical one ends.
+    """
+
+    rates: Floats
+    spreads: Floats
+    starts: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
 class CircuitNoise:
     """What the planner knows of the compiled state circuit on a noisy device.
 
     Attributes:
-        rates: For strings, the r by which the circuit's listed errors damp each mean, as exp(-r).
-        two_qubit_gates: In the circuit.
+        paths: Those of some strings.
         symmetries: Strings that are certain on the noiseless state, and their signs. Found only when called.
+        two_qubit_gates: In the circuit.
+        layers: Among how many a fractional gain can choose those that it repeats.
+        wires: The qubits that it uses.
+        highest_gain: For a measurement circuit of so many two-qubit gates, the highest gain that the device's
+            limits allow, and the limit in words.
+        listed: Whether the device lists its errors. If not, typical ones stand in.
+        scale: The true noise over the listed, if counts have shown it.
     """
 
-    rates: Callable[[Paulis], Floats]
-    two_qubit_gates: int
+    paths: Callable[[Paulis], Paths]
     symmetries: Callable[[], tuple[Paulis, Ints]]
+    two_qubit_gates: int
+    layers: int
+    wires: int
+    highest_gain: Callable[[int], tuple[float, str]]
+    listed: bool = True
+    scale: float | None = None
 
 
 def with_named_symmetries(found: Paulis, signs: Ints, named: str | None) -> tuple[Paulis, Ints]:
@@ -63,18 +90,18 @@ def with_named_symmetries(found: Paulis, signs: Ints, named: str | None) -> tupl
     return strings, np.array([*(-1 if text.startswith("-") else 1 for text in texts), *signs], np.int64)
 
 
-def term_sizes(observables: ObservableSet, prior: Prior) -> Floats:
-    """(observables, strings): what each term is expected to add to its observable without noise."""
+def expected_means(observables: ObservableSet, prior: Prior) -> Floats:
+    """(strings,): what each is expected to be without noise."""
     if prior.state is None:
-        return _UNKNOWN_MEAN * np.abs(observables.coefficients)
-    return observables.coefficients * prior.state.expectations(observables.strings)
+        return _UNKNOWN_MEAN * np.where(observables.coefficients.sum(axis=0) < 0, -1, 1)
+    return prior.state.expectations(observables.strings)
 
 
 def forecast(sizes: Floats, rates: Floats, widths: Floats, options: PlanOptions) -> tuple[Floats, list[str]]:
     """How far the noise will move each value, sum of size x (exp(-rate) - 1), and warnings about it.
 
     Args:
-        sizes: As from `term_sizes`.
+        sizes: (observables, strings), what each term is expected to add without noise.
         rates: (strings,), as listed.
         widths: (observables,), the half-widths of the intervals that the user will see.
         options: For the target and the precision.

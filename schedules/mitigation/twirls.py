@@ -24,7 +24,7 @@ _DRAWS = 8
 # A circuit should have this many shots where the budget allows: loading one takes as long as tens of shots.
 FEWEST_SHOTS = 32
 # More circuits than this in a round no longer fit one job of IBM's.
-_MOST_CIRCUITS = 1000
+MOST_CIRCUITS = 1000
 
 
 class Twirl(NamedTuple):
@@ -49,7 +49,7 @@ def pairs_wanted(shots: Ints, qubits: int, *, gates: bool) -> Ints:
         2, _DRAWS * _largest_draw(qubits, gates)
     )
     pairs = 2 ** np.floor(np.log2(circuits / 2)).astype(np.int64)
-    while 2 * pairs.sum() > _MOST_CIRCUITS and pairs.max() > 1:
+    while 2 * pairs.sum() > MOST_CIRCUITS and pairs.max() > 1:
         pairs[np.argmax(np.where(pairs > 1, pairs / np.sqrt(np.maximum(shots, 1)), 0))] //= 2
     return pairs
 
@@ -79,20 +79,37 @@ def readout_flips(seed: int, size: int, qubits: int) -> Bools:
 
 
 def gate_twirls(seed: int, size: int, gates: int) -> Ints:
-    """(size, gates, 2): the Pauli, as x + 2 z, that each row of a draw puts before each gate's two qubits.
+    """(size, gates): six bits for each gate in each row of a draw, as `frames` reads them.
 
-    A gate's four columns are independent as far as the rows allow. Those of the X parts come first, because
-    they cancel the Z and ZZ rotations that are a CZ's usual coherent errors.
+    A gate's columns are independent as far as the rows allow. Those of the X parts, the highest bits, come
+    first, because they cancel the Z and ZZ rotations that are a CZ's usual coherent errors.
     """
     rng, each = np.random.default_rng([seed, 1]), np.arange(gates)[:, None]
-    columns, span = np.zeros((gates, 4), np.int64), np.zeros((gates, 1), np.int64)
-    for place in range(4):
+    columns, span = rng.integers(1, size, (gates, 6)), np.zeros((gates, 1), np.int64)
+    for place in range(min(size.bit_length() - 1, 4)):
         keys = rng.random((gates, size))
-        keys[each, span if span.shape[1] < size else 0] = -1
+        keys[each, span] = -1
         columns[:, place] = keys.argmax(axis=1)
         span = np.hstack([span, span ^ columns[:, [place]]])
-    bits = _bits(columns, size, rng).astype(np.int64)
-    return bits[:, :, :2] + 2 * bits[:, :, 2:]
+    return np.packbits(_bits(columns, size, rng), axis=2)[:, :, 0] >> 2
+
+
+def echo_flips(seed: int, size: int, waits: int) -> Bools:
+    """(size, waits): whether a qubit is upside down during each wait, which it is in half the rows of a draw."""
+    rng = np.random.default_rng([seed, 2])
+    return _bits(rng.integers(1, size, waits), size, rng)
+
+
+def folded_pairs(twirl: Twirl, layers: int, gain: float) -> list[int]:
+    """How often each layer is undone and redone in one circuit: (gain - 1) / 2 times, rounded at random.
+
+    Layers and rows have evenly spaced places on a circle, in random orders, and their sum decides the rounding.
+    An even spacing in time would fall on one kind of layer in a periodic circuit.
+    """
+    rng = np.random.default_rng([twirl.seed, 3])
+    places = (rng.permutation(layers) + rng.random()) / max(layers, 1)
+    places += rng.permutation(twirl.size)[twirl.row] / twirl.size
+    return np.floor((gain - 1) / 2 + places % 1).astype(int).tolist()
 
 
 def _bits(columns: Ints, size: int, rng: np.random.Generator) -> Bools:

@@ -19,7 +19,7 @@ import numpy as np
 from schedules.pauli.bits import Bools, Floats, Words, unique_rows
 from schedules.schedule import Schedule
 from schedules.statistics.counts import Counts
-from schedules.statistics.error_bars import Tally
+from schedules.statistics.error_bars import Influence, Tally
 from schedules.statistics.moments import parity_means, weighted_moments
 
 # A factor within this many standard errors of zero could as well be zero.
@@ -42,6 +42,10 @@ class Damping:
     faint: Bools
     slopes: dict[int, Floats]
 
+    def influences(self, amounts: Floats) -> list[Influence]:
+        """Of the calibrations on sums to which the corrected parities add `amounts`, (sums, parities)."""
+        return [Influence(part, self.masks, -amounts * slopes) for part, slopes in self.slopes.items()]
+
 
 def measure_damping(
     schedule: Schedule, counts: Sequence[Counts | None], setting: int, masks: Words
@@ -63,22 +67,16 @@ def measure_damping(
     return Damping(masks, inverses, faint, slopes)
 
 
-def add_calibrations(
-    tally: Tally, counts: Sequence[Counts | None], uses: Iterable[tuple[Damping, Floats]]
-) -> None:
-    """Add to `tally` the variance that comes from the calibrations, to first order.
-
-    Args:
-        tally: That of the corrected sums. The calibrations' means stay zero in it.
-        counts: One for each part of the schedule.
-        uses: Each setting's damping, and what each of its parities adds to each sum, (sums, parities).
-    """
-    entries: dict[int, list[tuple[Words, Floats]]] = defaultdict(list)
-    for damping, amounts in uses:
-        for part, slopes in damping.slopes.items():
-            entries[part].append((damping.masks, amounts * slopes))
-    for part, listed in entries.items():
-        masks, slopes = np.vstack([each for each, _ in listed]), np.hstack([each for _, each in listed])
+def add_calibrations(tally: Tally, counts: Sequence[Counts | None], influences: Iterable[Influence]) -> None:
+    """Add to `tally` the variance that comes from the calibrations, to first order. Their means stay zero in it."""
+    by_part: dict[int, list[Influence]] = defaultdict(list)
+    for each in influences:
+        by_part[each.part].append(each)
+    for part, listed in by_part.items():
+        masks, slopes = (
+            np.vstack([each.masks for each in listed]),
+            np.hstack([each.slopes for each in listed]),
+        )
         first, inverse = unique_rows(masks)
         merged, seen = (
             np.array([np.bincount(inverse, row, len(first)) for row in slopes], float),
@@ -87,3 +85,4 @@ def add_calibrations(
         assert seen is not None
         moments = weighted_moments(seen, masks[first], merged)
         tally.add(part, moments._replace(means=np.zeros(len(merged))), seen.effective_shots)
+        tally.influences += (Influence(part, masks[first], merged),)

@@ -4,11 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from schedules.pauli.bits import Floats, Ints, Words, pack, unique_rows, unpack
+
+
+class Scatter(NamedTuple):
+    """What groups of circuits show of some means, beyond what single shots do.
+
+    Attributes:
+        variances: (means,), as the draws of twirls within each job show them.
+        freedom: Their degrees of freedom; 0 without two draws in a job.
+        by_job: For each job, its share of the weight, and what it adds to each mean beyond that share of the whole.
+    """
+
+    variances: Floats
+    freedom: int
+    by_job: dict[int, tuple[float, Floats]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +64,9 @@ class Counts:
         """One shot's variance over that of the weighted mean."""
         return self.shots
 
-    def scatter(self, values: Floats) -> tuple[Floats, int]:
+    def scatter(self, values: Floats) -> Scatter:
         """For each row of `values`, (rows, outcomes), its variance between twirls: of which there are none."""
-        return np.zeros(len(values)), 0
+        return Scatter(np.zeros(len(values)), 0, {})
 
     def flipped(self, flips: ArrayLike) -> Counts:
         """With the bit of each qubit in `flips`, one boolean a qubit, inverted: undoes a readout twirl."""

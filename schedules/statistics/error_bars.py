@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from schedules.pauli.bits import Floats
+from schedules.pauli.bits import Floats, Words
 from schedules.statistics.moments import Moments
 
 # An outcome that n shots never showed may still have a chance of 3/n, at 95%. Half of that is one standard
@@ -17,6 +19,27 @@ UNSEEN_EVENTS = 1.5
 # Balanced twirls seldom add much. So the scatter of two or three draws, which is large by chance far more often
 # than for cause, counts as having this many degrees of freedom: Student's factor for one would be 12.7.
 _LEAST_FREEDOM = 4
+
+
+class Influence(NamedTuple):
+    """How sums depend on one calibration: by `slopes`, (sums, parities), on the means of its parities `masks`."""
+
+    part: int
+    masks: Words
+    slopes: Floats
+
+
+class Control(NamedTuple):
+    """The mitigated value of a circuit that should give 1.
+
+    On a sound device its miss has the standard deviation `tolerance`: `std_error`, and what the model allows.
+    It is `too_noisy` if it could not show an error that would matter.
+    """
+
+    value: float
+    std_error: float
+    tolerance: float
+    too_noisy: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +57,9 @@ class Estimate:
         shots: All that came.
         by_gain: Before an extrapolation, the values and their variances at each gain of the noise.
         warnings: Sentences for the user.
+        controls: One for each observable, or none.
+        noise_scale: How many times faster the means decayed than predicted, if they were extrapolated.
+        influences: Those of the calibrations on `values`.
     """
 
     values: Floats
@@ -44,8 +70,11 @@ class Estimate:
     raw_variances: Floats
     contributions: Floats
     shots: int
-    by_gain: dict[int, Floats] = field(default_factory=dict)
+    by_gain: dict[float, Floats] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    controls: tuple[Control, ...] = ()
+    noise_scale: float | None = None
+    influences: tuple[Influence, ...] = ()
 
     @property
     def variances(self) -> Floats:
@@ -74,6 +103,9 @@ class Tally:
     Shots show a part's variance precisely, but not what its twirls add. The scatter between draws shows both,
     roughly. So the excess of the scatter over the shot noise is summed over all parts, and added as far as it
     passes one standard deviation of the scatter that shot noise alone would show, sqrt(2 / freedom) of itself.
+
+    Drift between jobs is judged alike, by the scatter of the jobs' own sums over all parts. What it does to a
+    setting and to its calibration then cancels, as it does in the estimate.
     """
 
     def __init__(self, parts: int, sums: int) -> None:
@@ -81,12 +113,20 @@ class Tally:
         self.freedom = np.ones((parts, sums))
         self._scatter, self._scatter_freedom = np.zeros((parts, sums)), np.zeros((parts, 1))
         self._unseen, self._covariance = np.zeros((parts, sums)), np.zeros((sums, sums))
+        self._by_job: dict[int, Floats] = defaultdict(lambda: np.zeros(sums))
+        # The part of each part's variance that shows between jobs.
+        self._between_jobs = np.zeros(parts)
+        self.influences: tuple[Influence, ...] = ()
 
     def add(self, part: int, moments: Moments, shots: float, unseen: Floats | float = 0.0) -> None:
         """`shots` are the effective ones. `unseen` is the floor that `unseen_variances` gives."""
         self.means[part], self.freedom[part] = moments.means, moments.freedom
         self.contributions[part] = moments.variances / shots
-        self._scatter[part], self._scatter_freedom[part] = moments.scatter, moments.scatter_freedom
+        self._scatter[part], self._scatter_freedom[part] = moments.scatter[:2]
+        if len(jobs := moments.scatter.by_job) > 1:
+            self._between_jobs[part] = 1 - sum(share**2 for share, _ in jobs.values())
+            for job, (_, excess) in jobs.items():
+                self._by_job[job] += excess
         self._covariance += moments.covariance / shots
         self._unseen[part] = unseen
 
@@ -102,16 +142,29 @@ class Tally:
         )
         twirls = np.maximum(excess, 0)
         twirls *= np.maximum(excess.sum(axis=0) - chance, 0) / np.maximum(twirls.sum(axis=0), 1e-300)
-        freedoms = np.vstack(
-            [self.freedom, np.maximum(self._scatter_freedom, np.full_like(twirls, _LEAST_FREEDOM))]
+        drift = self._drift(shot_noise + twirls)
+        roughly = np.maximum(self._scatter_freedom, np.full_like(twirls, _LEAST_FREEDOM))
+        between_jobs = np.full((1, len(sums)), max(len(self._by_job) - 1, _LEAST_FREEDOM))
+        freedom = effective_freedom(
+            np.vstack([shot_noise, twirls, drift.sum(axis=0)]),
+            np.vstack([self.freedom, roughly, between_jobs]),
         )
-        contributions = shot_noise + twirls
+        contributions = shot_noise + twirls + drift
         # What was added to a sum's variance is taken to keep the correlations that its shots show.
         seen = np.sqrt(self._covariance.diagonal())
         scales = np.sqrt(contributions.sum(axis=0)) / np.where(seen > 0, seen, np.inf)
         covariance = self._covariance * np.outer(scales, scales)
         covariance[sums, sums] = contributions.sum(axis=0)
-        return covariance, effective_freedom(np.vstack([shot_noise, twirls]), freedoms), contributions
+        return covariance, freedom, contributions
+
+    def _drift(self, variances: Floats) -> Floats:
+        """What the scatter between jobs adds to the parts' `variances`, shared out in proportion to them."""
+        if (freedom := len(self._by_job) - 1) < 1:
+            return np.zeros_like(variances)
+        shown = self._between_jobs[:, None] * variances
+        expected = shown.sum(axis=0) * (1 + np.sqrt(2 / freedom))
+        excess = np.maximum(sum(each**2 for each in self._by_job.values()) - expected, 0) * (1 + 1 / freedom)
+        return excess * shown / np.maximum(shown.sum(axis=0), 1e-300)
 
 
 def unseen_variances(weights: Floats, variances: Floats, shots: float) -> Floats:
@@ -170,4 +223,22 @@ def combine(estimates: Sequence[Estimate], shares: Sequence[float]) -> Estimate:
             for gain in gains
         },
         warnings=tuple(dict.fromkeys(warning for each in estimates for warning in each.warnings)),
+        controls=_pooled_controls(estimates, weights),
+        noise_scale=estimates[-1].noise_scale,
     )
+
+
+def _pooled_controls(estimates: Sequence[Estimate], weights: Floats) -> tuple[Control, ...]:
+    """Each observable's controls, weighed as their rounds are."""
+    shares = weights[[bool(each.controls) for each in estimates]]
+    shares, pooled = shares / shares.sum(), []
+    for rounds in zip(*(each.controls for each in estimates if each.controls), strict=True):
+        values, errors, tolerances, noisy = np.array(rounds).T
+        error, allowed = (
+            float(np.linalg.norm(shares * errors)),
+            shares @ np.sqrt((tolerances**2 - errors**2).clip(0)),
+        )
+        pooled.append(
+            Control(float(shares @ values), error, float(np.hypot(error, allowed)), bool(noisy.all()))
+        )
+    return tuple(pooled)

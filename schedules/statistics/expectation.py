@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -52,6 +53,9 @@ class _Reading:
 def missing_parts(schedule: Schedule, counts: Sequence[Counts | None]) -> list[int]:
     """The parts that carry weight and have no shot yet. While there is one, no unbiased value exists."""
     idle = {part for part, setting in enumerate(schedule.settings) if not setting.weights.any()}
+    idle.update(
+        part for part, probe in schedule.numbered_probes if probe.kind in ("pilot", "twin", "excited twin")
+    )
     return [part for part, each in enumerate(counts) if part not in idle and (each is None or not each.shots)]
 
 
@@ -84,11 +88,14 @@ def estimate(schedule: Schedule, counts: Sequence[Counts | None]) -> Estimate:
         raw_variances=raw_variances,
         contributions=contributions,
         shots=sum(each.shots for each in counts if each is not None),
+        influences=tally.influences,
     )
-    if schedule.amplifications:
-        from schedules.statistics.zero_noise import extrapolate
+    if schedule.decay:
+        from schedules.statistics.noiseless import format_2, zero_noise
 
-        found = extrapolate(schedule, counts, found)
+        found = (zero_noise if schedule.decay.layers else format_2).noiseless_estimate(
+            schedule, counts, found
+        )
     return replace(found, warnings=(*warnings, *found.warnings))
 
 
@@ -138,9 +145,8 @@ def _corrected(
     pairs = list(zip(readings, dampings, strict=True))
     weights = [each.setting.weights * damping.inverses for each, damping in pairs]
     tally = _sum_up(schedule, readings, weights)
-    add_calibrations(
-        tally, counts, ((d, w * each.means) for (each, d), w in zip(pairs, weights, strict=True))
-    )
+    amounts = (damping.influences(w * each.means) for (each, damping), w in zip(pairs, weights, strict=True))
+    add_calibrations(tally, counts, chain.from_iterable(amounts))
     # A string that is faint in several settings is unknown in all of them at once.
     unknown = np.zeros_like(schedule.observables.coefficients)
     for each, damping in pairs:

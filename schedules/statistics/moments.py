@@ -6,7 +6,7 @@ import numpy as np
 
 from schedules.pauli.bits import Floats, Ints, Words
 from schedules.pauli.jit import kernel, popcount
-from schedules.statistics.counts import Counts
+from schedules.statistics.counts import Counts, Scatter
 from schedules.statistics.walsh import signed_sums, table_size
 
 _CHUNK = 2048
@@ -22,16 +22,14 @@ class Moments(NamedTuple):
         variances: The sample variance; 0 for one shot.
         freedom: Its degrees of freedom, by the kurtosis: a variance that rests on k rare outcomes has 2 k.
         covariance: (sums, sums), with `variances` on its diagonal.
-        scatter: The variance of `means` as the draws of twirls show it.
-        scatter_freedom: Its degrees of freedom; 0 without two draws.
+        scatter: What twirls and jobs show of `means`.
     """
 
     means: Floats
     variances: Floats
     freedom: Floats
     covariance: Floats
-    scatter: Floats
-    scatter_freedom: int
+    scatter: Scatter
 
 
 def parity_means(counts: Counts, masks: Words) -> Floats:
@@ -43,14 +41,18 @@ def parity_means(counts: Counts, masks: Words) -> Floats:
     return _parity_sums(_columns(counts), counts.weights, masks) / counts.shots
 
 
-def weighted_moments(counts: Counts, masks: Words, weights: Floats) -> Moments:
-    """Form each shot's sum of weight x parity, for each row of `weights`, (sums, parities), then its moments."""
+def shot_sums(counts: Counts, masks: Words, weights: Floats) -> Floats:
+    """(sums, outcomes): each outcome's sum of weight x parity, for each row of `weights`, (sums, parities)."""
     if len(counts.outcomes) * masks.size <= _SMALL:
-        sums = weights @ _signs(counts.outcomes, masks).T
-    elif size := table_size(masks):
-        sums = np.array([signed_sums(masks, row, counts.outcomes, size) for row in weights])
-    else:
-        sums = _shot_sums(_columns(counts), masks, np.ascontiguousarray(weights))
+        return weights @ _signs(counts.outcomes, masks).T
+    if size := table_size(masks):
+        return np.array([signed_sums(masks, row, counts.outcomes, size) for row in weights])
+    return _shot_sums(_columns(counts), masks, np.ascontiguousarray(weights))
+
+
+def weighted_moments(counts: Counts, masks: Words, weights: Floats) -> Moments:
+    """The moments of `shot_sums`."""
+    sums = shot_sums(counts, masks, weights)
     times, shots = counts.weights, counts.shots
     means, normal = sums @ times / shots, max(shots - 1, 1)
     sums -= means[:, None]
@@ -58,7 +60,7 @@ def weighted_moments(counts: Counts, masks: Words, weights: Floats) -> Moments:
     squares = products.diagonal()
     fractions = sums**2 / np.where(squares > 0, squares, np.inf)[:, None]
     freedom = 2 / np.maximum(fractions**2 @ times - 1 / shots, 2 / normal)
-    return Moments(means, squares / normal, freedom, products / normal, *counts.scatter(sums))
+    return Moments(means, squares / normal, freedom, products / normal, counts.scatter(sums))
 
 
 def parity_products(counts: Counts, masks: Words) -> Floats:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from schedules.pauli.bits import Floats, Ints
-from schedules.statistics.counts import Counts
+from schedules.statistics.counts import Counts, Scatter
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,15 +21,21 @@ class TwirledCounts(Counts):
         shares: (circuits,), each one's weight in the part's mean. They add up to 1.
         draws: (circuits,), each one's draw, from 0. Draws are independent of each other.
         balanced: False if every circuit has lost its partner, the one with the opposite flips.
+        jobs: (circuits,), each one's job, where the device may drift between jobs; else 0.
+        excited: (circuits,), the qubit that each one started in |1>, or -1.
     """
 
     circuits: Ints
     shares: Floats
     draws: Ints
     balanced: bool
+    jobs: Ints
+    excited: Ints
 
     @classmethod
-    def of(cls, counts: Sequence[Counts], planned: Ints, seeds: Ints, rows: Ints) -> TwirledCounts:
+    def of(
+        cls, counts: Sequence[Counts], planned: Ints, seeds: Ints, rows: Ints, jobs: Ints, excited: Ints
+    ) -> TwirledCounts:
         """From the circuits that brought shots. One whose partner did not is left out, if any pair is whole.
 
         Args:
@@ -37,6 +43,8 @@ class TwirledCounts(Counts):
             planned: The shots that each was to have.
             seeds: The draw of each.
             rows: Its row in that draw. Rows 2i and 2i + 1 have opposite flips.
+            jobs: As the attribute.
+            excited: As the attribute.
         """
         pairs = np.unique(np.column_stack([seeds, rows // 2]), axis=0, return_inverse=True)[1]
         sides = np.bincount(2 * pairs + rows % 2, planned, 2 * pairs.max() + 2).reshape(-1, 2)
@@ -52,6 +60,8 @@ class TwirledCounts(Counts):
             shares[used] / shares.sum(),
             np.unique(seeds[used], return_inverse=True)[1],
             balanced,
+            jobs[used],
+            excited[used],
         )
 
     @cached_property
@@ -62,18 +72,33 @@ class TwirledCounts(Counts):
     def effective_shots(self) -> float:
         return float(1 / (self.shares**2 / self._received).sum())
 
-    def scatter(self, values: Floats) -> tuple[Floats, int]:
-        """The variance of a mean as the draws' own means y_d show it, and its degrees of freedom.
+    def scatter(self, values: Floats) -> Scatter:
+        """The variance of a mean as the draws' own means y_d show it, shot noise included; and each job's part.
 
-        With draws of weight w_d it is sum of w_d^2 (y_d - mean)^2 / (1 - sum of w_d^2), shot noise included.
+        For draws of weight w_d in jobs of weight W_j and mean y_j, it is the sum of w_d^2 (y_d - y_j)^2, over the
+        part of the variance that this sum should show, 1 - sum of w_d^2 / W_j.
         """
-        weights = np.bincount(self.draws, self.shares)
-        if len(weights) < 2:
-            return super().scatter(values)
-        draws = self.draws[self.circuits]
+        weights, draws = np.bincount(self.draws, self.shares), self.draws[self.circuits]
         sums = np.array([np.bincount(draws, row * self.weights) for row in values]) / self.shots
-        deviations = sums - weights * sums.sum(axis=1, keepdims=True)
-        return (deviations**2).sum(axis=1) / (1 - weights @ weights), len(weights) - 1
+        jobs, job_of = np.unique(self.jobs[np.unique(self.draws, return_index=True)[1]], return_inverse=True)
+        job_weights, job_sums = (
+            np.bincount(job_of, weights),
+            np.array([np.bincount(job_of, row) for row in sums]),
+        )
+        excesses = job_sums - job_weights * sums.sum(axis=1, keepdims=True)
+        by_job = dict(zip(jobs.tolist(), zip(job_weights.tolist(), excesses.T, strict=True), strict=True))
+        within = weights / job_weights[job_of]
+        squares = ((sums - within * job_sums[:, job_of]) ** 2).sum(axis=1)
+        return Scatter(squares / max(1 - weights @ within, 1e-9), len(weights) - len(jobs), by_job)
+
+    def variance_between_jobs(self, values: Floats) -> float:
+        """That of the jobs' own means of `values`, (outcomes,), less what shot noise explains."""
+        jobs = np.unique(self.jobs, return_inverse=True)[1][self.circuits]
+        shots = np.bincount(jobs, self.frequencies)
+        deviations = values - values @ self.frequencies / self.shots
+        between = (np.bincount(jobs, deviations * self.frequencies) ** 2 / shots).sum()
+        within = (len(shots) - 1) * deviations**2 @ self.frequencies / self.shots
+        return max(float(between - within), 0.0) / self.shots
 
     @cached_property
     def _received(self) -> Floats:

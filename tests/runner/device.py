@@ -86,7 +86,7 @@ class Device(BackendV2):
                 state = (1 - self.gate_error) * state + self.gate_error * mixed
             elif gate.name == "rz":
                 waiting[on[0]] = np.diag([1, np.exp(1j * self.warp(float(gate.params[0])))]) @ waiting[on[0]]
-            else:
+            elif gate.name != "barrier":
                 waiting[on[0]] = _PULSES[gate.name] @ waiting[on[0]]
         chances = reduce(np.kron, [self.readout] * width) @ flush(state).diagonal().real.clip(0)
         return chances, ["".join(str(row[read[bit]]) for bit in sorted(read, reverse=True)) for row in bits]

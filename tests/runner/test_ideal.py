@@ -109,7 +109,7 @@ def test_a_conserved_parity_lowers_the_variance_and_a_wrong_one_is_not_used(monk
         return ideal(Device(3, gate_error=0.01, misread=(0.03, 0.06)), hopping(), observable, **options)
 
     used, wrong = measured(), measured(symmetry="Z0")
-    monkeypatch.setattr("schedules.statistics.symmetry._MOST_SYMMETRIES", 0)
+    monkeypatch.setattr("schedules.statistics.noiseless.symmetry._MOST_SYMMETRIES", 0)
     assert used.std_error < 0.95 * measured().std_error
     for result in (used, wrong):
         assert result.value == pytest.approx(exact(hopping(), observable), abs=4 * result.std_error)

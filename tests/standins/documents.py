@@ -52,7 +52,7 @@ def _grid(rows, columns, gates, first=0, missing=(), broken=()):
 
 def made_up_devices():
     """By name. Only the names, the native gates and the limits follow the real devices."""
-    iqm, iqm_errors = _grid(4, 5, ["cz", "prx", "measure_ff"], first=1)
+    iqm, iqm_errors = _grid(4, 5, ["cz", "prx", "measure_ff", "barrier"], first=1)
     rigetti, rigetti_errors = _grid(3, 6, ["rx", "rz", "cz"], missing=[8], broken=[(2, 3), (10, 16)])
     ions = {"readoutFidelity": [{"fidelity": 0.995}], "twoQubitGateFidelity": [{"fidelity": 0.99}]}
     return {

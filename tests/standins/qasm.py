@@ -43,7 +43,7 @@ class Reader:
             lines = lines[2:-1]
         for line in set(lines) - self._known.keys():
             self._known[line] = self._gate(line)
-        gates = [self._known[line] for line in lines]
+        gates = [self._known[line] for line in lines if not line.startswith("barrier ")]
         used = {qubit for *_, on in gates for qubit in on}
         self.require(measured and used >= set(measured), "a measured qubit has no gate")
         self.require(self.verbatim or used == set(range(len(used))), "qubits must be contiguous")
@@ -55,7 +55,10 @@ class Reader:
         name, angles = match[1], tuple(map(float, match[2].split(","))) if match[2] else ()
         on = tuple(map(int, re.findall(_QUBIT, match[3])))
         self.require(self.labels >= set(on), f"no such qubit: {line}")
-        self.require(len(on) == 1 or self.complete or frozenset(on) in self.edges, f"not coupled: {line}")
+        self.require(
+            len(on) == 1 or name == "barrier" or self.complete or frozenset(on) in self.edges,
+            f"not coupled: {line}",
+        )
         if (self.vendor, name) == ("rigetti", "rx"):
             self.require(any(isclose(abs(angles[0]), turn) for turn in (pi / 2, pi)), f"bad angle: {line}")
         if name == "prx":

@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Measure
-from qiskit.circuit.library import CZGate, RZZGate
+from qiskit.circuit.library import CZGate, IGate, RZZGate
 from qiskit.converters import circuit_to_dag
 from qiskit.transpiler import CouplingMap, InstructionProperties, Target
 from qiskit.transpiler.passes import SabreLayout, VF2Layout
@@ -58,6 +58,8 @@ def embed(
     target.add_instruction(CZGate(), couplers)
     readout = {(place[q],): InstructionProperties(error=min(qubit_cost(chip, q), 0.9)) for q in qubits}
     target.add_instruction(Measure(), readout)
+    waits = {(place[q],): InstructionProperties(error=min(chip.idle_error(q), 0.9)) for q in qubits}
+    target.add_instruction(IGate(), waits)
     circuit = QuantumCircuit(len(gates.wires), 1)
     bits = dict(zip(gates.wires, circuit.qubits, strict=True))
     for (a, b), (czs, _) in zip(gates.pairs, gates.czs, strict=True):
@@ -66,6 +68,8 @@ def embed(
             circuit._append(instruction)
     for wire in sorted(bits.keys() & set(observed)):
         circuit._append(CircuitInstruction(Measure(), (bits[wire],), circuit.clbits))
+    for wire in sorted(bits.keys() - set(observed)):
+        circuit._append(CircuitInstruction(IGate(), (bits[wire],)))
     search = VF2Layout(target=target, seed=-1, call_limit=_VF2_STEPS, max_trials=int(first))
     search.run(circuit_to_dag(circuit, copy_operations=False))
     layout = search.property_set["layout"]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import OrderedDict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 from qiskit import QuantumCircuit
@@ -129,8 +129,9 @@ class _Job:
 
     def searched(self, like: Placed | None) -> Placed | None:
         found, least = [], inf
+        chip = replace(self._chip, wait=_mean_wait(self.given.interactions, self._chip))
         for optimizer, ordering in self._versions():
-            search = Search(ordering.interactions, self._chip, self._observed, self._seed)
+            search = Search(ordering.interactions, chip, self._observed, self._seed)
             if route := self._ending_like(search, like) if like else search.anywhere(least):
                 least = min(least, search.cost(route))
                 found.append(
@@ -173,7 +174,18 @@ class _Job:
 
     def _cost(self, placed: Placed) -> float:
         read = [placed.positions[qubit] for qubit in self._observed]
-        return self._chip.cost(placed.ops) + measurement_cost(self._chip, read)
+        idling = 2 / 3 * self._chip.timing.idle_faults(placed.ops, read)
+        return self._chip.cost(placed.ops) + idling + measurement_cost(self._chip, read)
+
+
+def _mean_wait(gates: Interactions, chip: Chip) -> float:
+    """The seconds for which a qubit waits between its first gate and the end, on average and before routing."""
+    remaining, busy = dict.fromkeys(gates.wires, 0), 0
+    for (a, b), (czs, _) in zip(gates.pairs[::-1], gates.czs[::-1], strict=True):
+        remaining[a] = remaining[b] = max(remaining[a], remaining[b]) + czs
+        busy += 2 * czs
+    layer = chip.timing.typical["gate"] + 2 * chip.timing.typical["pulse"]
+    return layer * (sum(remaining.values()) - busy) / max(len(remaining), 1) * chip.noisy
 
 
 def _all_clifford(placed: Placed) -> bool:

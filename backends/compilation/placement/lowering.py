@@ -7,7 +7,6 @@ the pattern may stand on either side of it, so it is passed on wherever that sav
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import cache, reduce
 from math import atan2, hypot, pi
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ import numpy as np
 
 from backends.circuits.gates import IDENTITY, Gate, both, matrix_on
 from backends.compilation.chip import Chip
-from backends.compilation.native import ENTANGLERS, pulse_count, rotation
+from backends.compilation.native import ENTANGLERS, pulse_count, rotation, wraps
 from backends.compilation.operations import Op, matrix
 from backends.compilation.placement.weyl import CLOSE, HADAMARD, Weyl, factors, rx, ry, rz, weyl
 from schedules.pauli.bits import Complexes
@@ -77,11 +76,11 @@ def lower(gates: Sequence[Gate], chip: Chip, *, any_angle: bool = False) -> list
 
 def _with_cz(parts: Weyl, entangler: str) -> Iterator[_Pattern]:
     """The pattern with the two qubits in either role."""
-    wraps = _wraps(entangler)[0]
-    yield _oriented(parts, wraps)
+    before = wraps(entangler)[0]
+    yield _oriented(parts, before)
     if parts.cz_count > 1:
         yield _oriented(
-            parts._replace(before=parts.before[::-1], after=parts.after[::-1]), wraps[::-1]
+            parts._replace(before=parts.before[::-1], after=parts.after[::-1]), before[::-1]
         ).exchanged()
 
 
@@ -168,7 +167,7 @@ def _wrapped(pattern: _Pattern, entangler: str) -> list[_Pair]:
     """The layers with the gates that make a CZ of the chip's entangler."""
     if pattern.angles or entangler == "cz":
         return pattern.layers
-    before, after = _wraps(entangler)
+    before, after = wraps(entangler)
     held = [(IDENTITY, IDENTITY), *[after] * (len(pattern.layers) - 1)]
     return [
         (before[0] @ layer[0] @ left[0], before[1] @ layer[1] @ left[1])
@@ -178,13 +177,3 @@ def _wrapped(pattern: _Pattern, entangler: str) -> list[_Pair]:
 
 def _pulses(pattern: _Pattern, entangler: str) -> int:
     return sum(pulse_count(gate) for layer in _wrapped(pattern, entangler) for gate in layer)
-
-
-@cache
-def _wraps(entangler: str) -> tuple[_Pair, _Pair]:
-    def total(ops: Sequence[Op], qubit: int) -> Complexes:
-        turns = (matrix(op.name, op.angles) for op in ops if op.qubits == (qubit,))
-        return reduce(lambda earlier, turn: turn @ earlier, turns, IDENTITY)
-
-    _, before, after = ENTANGLERS[entangler]
-    return (total(before, 0), total(before, 1)), (total(after, 0), total(after, 1))

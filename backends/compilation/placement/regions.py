@@ -69,9 +69,10 @@ def grown(chip: Chip, core: Sequence[int], size: int) -> tuple[int, ...] | None:
 
 
 def qubit_cost(chip: Chip, qubit: int) -> float:
-    """The penalty of two pulses and a readout. A readout that is near a coin toss costs all the signal."""
+    """The penalty of two pulses, the wait and a readout. A readout that is near a coin toss costs all the signal."""
     error = chip.readout_errors[qubit]
-    return penalty(2 * error if error >= BROKEN else error) + 2 * chip.pulse_errors.get(qubit, 0.0)
+    before = 2 * chip.pulse_errors.get(qubit, 0.0) + chip.idle_error(qubit)
+    return penalty(2 * error if error >= BROKEN else error) + before
 
 
 def _distinct(regions: Sequence[tuple[int, ...]], count: int) -> list[tuple[int, ...]]:

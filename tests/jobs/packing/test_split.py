@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from backends.protocol import Device, Limits, Prices
-from jobs.packing.split import apportion, pack, repack
+from jobs.packing.split import Twirling, apportion, pack, repack
 from jobs.storage.pieces import shots_by_part
 from schedules.errors import InputError
 
@@ -18,10 +18,11 @@ LIMITS = {
 }
 
 
-def packed(limits, wanted, variances=None, twirl=0, prices=None):
+def packed(limits, wanted, variances=None, twirl=0, prices=None, **more):
     variances = wanted.astype(float) ** 2 if variances is None else variances
     device = Device("device", 20, False, True, limits, prices or Prices(0.3, 0.001))
-    return pack(wanted, variances[:, None], int(wanted.sum()), device, twirl, np.random.default_rng(0))
+    twirling = Twirling(qubits=twirl, **more)
+    return pack(wanted, variances[:, None], int(wanted.sum()), device, twirling, np.random.default_rng(0))
 
 
 def unequal(parts, shots, least, seed=0):
@@ -98,6 +99,20 @@ def test_each_qubit_of_each_part_is_flipped_in_half_of_its_shots(name):
         np.add.at(flipped, job.parts, job.flips * job.shots[:, None])
     assert (2 * flipped == np.array(shots_by_part(jobs, 9))[:, None]).all()
     assert len({flips.tobytes() for job in jobs for flips in job.flips}) > 9
+
+
+def test_every_job_of_an_extrapolation_is_a_fair_sample_and_the_first_has_every_part():
+    wanted = np.array([90_000, 15_000, 60_000, 3000, 1200, 800, 20_000, 10_000])
+    jobs = packed(LIMITS["sets"], wanted, twirl=6, gates=True, excited={5: 6})
+    check_limits(jobs, LIMITS["sets"])
+    assert (len(jobs) > 5, set(jobs[0].parts)) == (True, set(range(8)))
+    for job in jobs:
+        assert np.bincount(job.parts, minlength=8) / len(job) == pytest.approx(
+            wanted / wanted.sum(), abs=0.07
+        )
+    excited = np.concatenate([job.excited[job.parts == 5] for job in jobs])
+    assert set(excited) == set(range(6))
+    assert all((job.excited[job.parts != 5] == -1).all() for job in jobs)
 
 
 def test_a_simulator_gets_exactly_the_planned_shots():

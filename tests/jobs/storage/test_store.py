@@ -10,7 +10,7 @@ import pytest
 
 from jobs.results.loading import load_schedule
 from jobs.storage import codec
-from jobs.storage.store import Store, StoreError
+from jobs.storage.store import VERSION, Store, StoreError
 from runner import Campaign, InputError
 from schedules.statistics.counts import Counts
 from tests.jobs.provider import EXACT, planned
@@ -64,7 +64,7 @@ def test_a_version_1_store_is_marked_only_once_it_changes(tmp_path):
     assert version() == 1
     for record in (store.campaign(), *store.points(), *store.rounds(), *store.jobs()):
         store.save(record)
-    assert (version(), Campaign.open(tmp_path).collect()) == (2, before)
+    assert (version(), Campaign.open(tmp_path).collect()) == (VERSION, before)
 
 
 def test_a_version_2_store_still_opens_and_takes_more_shots(tmp_path):

@@ -3,7 +3,14 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from schedules.mitigation.twirls import draw_twirls, gate_twirls, pairs_wanted, readout_flips
+from schedules.mitigation.twirls import (
+    Twirl,
+    draw_twirls,
+    folded_pairs,
+    gate_twirls,
+    pairs_wanted,
+    readout_flips,
+)
 
 
 @pytest.mark.parametrize(
@@ -21,8 +28,14 @@ def test_each_row_alone_is_uniformly_random():
 
 
 def test_sixteen_rows_give_each_gate_every_twirl_and_four_every_pair_of_x_parts():
-    assert (np.sort(gate_twirls(3, 16, 50) @ [1, 4], axis=0) == np.arange(16)[:, None]).all()
-    assert (np.sort((gate_twirls(3, 4, 50) & 1) @ [1, 2], axis=0) == np.arange(4)[:, None]).all()
+    assert (np.sort(gate_twirls(3, 16, 50) >> 2, axis=0) == np.arange(16)[:, None]).all()
+    assert (np.sort(gate_twirls(3, 4, 50) >> 4, axis=0) == np.arange(4)[:, None]).all()
+
+
+@pytest.mark.parametrize("gain", [1.25, 2, 4.5])
+def test_a_fractional_gain_repeats_every_layer_and_every_row_alike(gain):
+    pairs = np.array([folded_pairs(Twirl(5, 16, row), 32, gain) for row in range(16)])
+    assert {*pairs.mean(axis=0), *pairs.mean(axis=1)} == {(gain - 1) / 2}
 
 
 @pytest.mark.parametrize("pairs", [1, 2, 3, 13, 32, 100])

@@ -1,6 +1,7 @@
-"""How fast each string's mean decays with the gain of the noise, from two gains.
+"""How fast each string's mean decays with the gain of the noise.
 
-A small mean's own rate, ln(y_1 / y_G) / (G - 1), is mostly shot noise. So the rates get a hierarchical prior:
+A small mean's own rate, ln(y_1 / y_G) / (G - 1), is mostly shot noise. So the rates get a hierarchical prior
+(Gelman et al., Bayesian Data Analysis, 3rd edition, chapter 5):
 
     rate_k = predicted_k x scale_k,   ln scale_k ~ N(ln scale, spread^2),
 
@@ -19,6 +20,10 @@ from schedules.pauli.bits import Floats
 SCALES = np.geomspace(0.01, 300, 260)
 # Calibration data flatter a device: gates are benchmarked alone, and drift afterwards.
 TYPICAL_SCALE = 1.3
+# The true errors of single gates differ by about a third from those listed.
+SPREAD = 0.35
+# A rate's upper bound is its 90% quantile, which is this many standard deviations out.
+QUANTILE = 1.28
 # A mean is a sum of Pauli paths that may cancel, so that a small one need not decay like any of them. Its
 # distance from the exponential is about this many times the decay of a mean of 1.
 _CANCELLATION = 0.02
@@ -26,37 +31,54 @@ _CANCELLATION = 0.02
 _DECAYED = 30.0
 
 
-class Fit(NamedTuple):
-    """The posterior: each string's rate and its 90% quantile, and the chance of each of `SCALES` for the device."""
+class Rates(NamedTuple):
+    """The posterior: each string's rate and its 90% quantile, and the chance of each of `SCALES` for the device.
 
-    rates: Floats
+    `spread` is that of the prior.
+    """
+
+    values: Floats
     uppers: Floats
     scale_chances: Floats
+    spread: float
+
+    @property
+    def scale(self) -> float:
+        """How many times noisier the device is than predicted."""
+        return float(np.exp(self.scale_chances @ np.log(SCALES)))
+
+    @property
+    def scale_spread(self) -> float:
+        """The standard deviation of its logarithm."""
+        return float(np.sqrt(self.scale_chances @ np.log(SCALES / self.scale) ** 2))
 
 
-def fit_rates(means: Floats, noises: Floats, predicted: Floats, gain: int, *, spread: float = 0.35) -> Fit:
+def fit_rates(
+    gains: Floats, means: Floats, variances: Floats, predicted: Floats, *, spread: float = SPREAD
+) -> Rates:
     """Fit the rates of many strings together.
 
     Args:
-        means: (2, strings), at gain 1 and at `gain`.
-        noises: (2, strings), their variances.
+        gains: At least two, rising from 1.
+        means: (gains, strings).
+        variances: (gains, strings), of those means.
         predicted: (strings,), the rates that the calibration data suggest.
-        gain: The second gain.
-        spread: By how much a string's scale differs from the others', as a logarithm. The default reflects
-            that the true errors of single gates differ by about a third from those listed.
+        spread: By how much a string's scale differs from the others', as a logarithm.
     """
     logs = np.log(SCALES)
     # Student's t with two degrees of freedom: the data can overrule it by any factor.
     prior = (1 + (logs - np.log(TYPICAL_SCALE)) ** 2 / 0.5) ** -1.5
     near = np.exp(-((logs[:, None] - logs) ** 2) / (2 * spread**2))
     near /= near.sum(axis=1, keepdims=True)
-    rates = np.minimum(np.outer(predicted, SCALES), _DECAYED / gain)
-    ratios, scale = np.exp(-(gain - 1) * rates), TYPICAL_SCALE
+    fastest, column = _DECAYED / gains[-1], gains[:, None]
+    decays = np.exp(-(column[:, None] - 1) * np.minimum(np.outer(predicted, SCALES), fastest))
+    scale = TYPICAL_SCALE
     for _ in range(2):
-        typical = np.minimum(predicted * scale, _DECAYED / gain)
-        misfit = (_CANCELLATION * (gain - 1) * typical * np.exp(-gain * typical)) ** 2
-        residuals = means[1][:, None] - ratios * means[0][:, None]
-        squares = residuals**2 / ((noises[1] + misfit)[:, None] + ratios**2 * noises[0][:, None])
+        typical = np.minimum(predicted * scale, fastest)
+        misfits = (_CANCELLATION * (column - 1) * typical * np.exp(-column * typical)) ** 2
+        weights = 1 / (variances + misfits)[:, :, None]
+        best = (weights * decays * means[:, :, None]).sum(axis=0) / (weights * decays**2).sum(axis=0)
+        squares = (weights * (means[:, :, None] - best * decays) ** 2).sum(axis=0)
         # The floor keeps a string that no exponential fits from vetoing the others.
         likelihoods = np.exp((squares.min(axis=1, keepdims=True) - squares) / 2) + 1e-12
         evidence = likelihoods @ near.T
@@ -66,6 +88,6 @@ def fit_rates(means: Floats, noises: Floats, predicted: Floats, gain: int, *, sp
         scale = float(np.exp(chances @ logs))
     posterior = likelihoods * ((chances / evidence) @ near)
     # Where the higher gain shows nothing, the rate has only a lower bound; the logarithm's mean stays near it.
-    fitted = np.minimum(predicted * np.exp(posterior @ logs), _DECAYED / gain)
+    fitted = np.minimum(predicted * np.exp(posterior @ logs), fastest)
     upper = SCALES[(posterior.cumsum(axis=1) < 0.9).sum(axis=1)]
-    return Fit(fitted, np.clip(predicted * upper, fitted, _DECAYED), chances)
+    return Rates(fitted, np.clip(predicted * upper, fitted, _DECAYED), chances, spread)

@@ -1,14 +1,8 @@
-"""Zero-noise extrapolation: the noiseless values from the same settings at several gains of the noise.
+"""The extrapolation of campaigns that were planned in store format 2. It is frozen: they keep the values they gave.
 
-1. Each string's rate of decay is fitted to gains 1 and G (`rates`), and its mean taken to gain 0 (`series`).
-2. Symmetries take out some variance (`symmetry`).
-3. Two gains cannot show that a decay is not exponential, which leaves a bias of about s. A third gain measures
-   that bias as D, with variance v and covariance k with the value. The least mean squared error comes from
-   adding l x D, with l = (s^2 - k) / (s^2 + v), and what may remain of the bias is the systematic error. If D
-   is too large to be chance, s grows to match it.
-
-Every step is linear in the counts once the rates are fitted, and the fit matters only to second order. No
-simulated value enters: the prediction sets only where the fit of the rates begins.
+It is the line of `model` through gains 1 and G, with each string's settings pooled. Some settings have a third
+gain, which measures the bias as D, with variance v and covariance k with the value. If the bias should be about
+s, then (s^2 - k) / (s^2 + v) of D is added. Preparation errors are taken for those of readout.
 """
 
 from collections.abc import Sequence
@@ -16,14 +10,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from schedules.pauli.bits import Bools, Floats
+from schedules.pauli.bits import Bools, Floats, popcounts
 from schedules.pauli.conjugation import parities
 from schedules.schedule import Schedule
 from schedules.statistics.counts import Counts
 from schedules.statistics.error_bars import Estimate
-from schedules.statistics.rates import SCALES, Fit, fit_rates
-from schedules.statistics.series import Series, Terms, tally_sums
-from schedules.statistics.symmetry import BROKEN, with_symmetries
+from schedules.statistics.noiseless.rates import SCALES, Rates, fit_rates
+from schedules.statistics.noiseless.series import Series, Terms, tally_sums
+from schedules.statistics.noiseless.sums import PULSE_ERROR
+from schedules.statistics.noiseless.symmetry import BROKEN, with_symmetries
+from schedules.statistics.noiseless.zero_noise import FAINT, MISFIT, NO_DECAY
 
 # Of the third gain's correction, this much may be wrong, from the terms beyond the quadratic.
 _BEYOND_QUADRATIC = 0.3
@@ -31,23 +27,10 @@ _BEYOND_QUADRATIC = 0.3
 _TYPICAL_BEND = 0.6
 # A string is lost once decay has raised the standard error of its mean, which lies in [-1, 1], to this.
 _LOST_ERROR = 0.5
-# Once less than exp(-1.5) of the signal is left at gain 1, extrapolation is more model than measurement.
-FAINT_RATE = 1.5
-_UNTRUSTED = "the noiseless value cannot be trusted: "
-_FAINT = _UNTRUSTED + (
-    "too little signal is left when the noise is amplified, and the interval was widened for that. "
-    "Use a shorter circuit, a better device or more shots"
-)
-_MISFIT = (
-    _UNTRUSTED + "the values do not decay exponentially with the noise, and the interval was widened for that"
-)
-_NO_DECAY = (
-    "amplifying the noise changed the values far less than the calibration data predict. If the backend "
-    "optimises repeated gates away, the value still holds their noise"
-)
+_FAINT_RATE, _CURVATURE = 1.5, 0.035
 
 
-def extrapolate(schedule: Schedule, counts: Sequence[Counts | None], prepared: Estimate) -> Estimate:
+def noiseless_estimate(schedule: Schedule, counts: Sequence[Counts | None], prepared: Estimate) -> Estimate:
     """The estimate without noise.
 
     Args:
@@ -57,10 +40,14 @@ def extrapolate(schedule: Schedule, counts: Sequence[Counts | None], prepared: E
     """
     width, constants = len(schedule.observables), schedule.observables.constants
     fitted, fit, lost = _fitted(schedule, counts)
+
+    def doubts(terms: Terms) -> Floats:
+        return _curvatures(terms) ** 2 + _unamplified(terms, schedule) ** 2
+
     # A lost string is taken as measured at gain 1, and allowed to be anything.
     usable = [replace(each, weights=each.weights * ~lost[each.strings]) for each in fitted]
     extended, offsets, broken = zip(
-        *(with_symmetries(schedule, counts, each) for each in usable), strict=True
+        *(with_symmetries(schedule, counts, each, doubts) for each in usable), strict=True
     )
     usable = [_with_lost(each, whole, lost) for each, whole in zip(extended, fitted, strict=True)]
     linear = [_amounts(each, lost, 2) for each in usable]
@@ -90,15 +77,15 @@ def extrapolate(schedule: Schedule, counts: Sequence[Counts | None], prepared: E
     gain = fitted[0].series.gains[1]
     # A rate that is off by a small d leaves an error of G d^2 / 2, and by a large one e^d - 1. The 90% quantile
     # is 1.3 standard deviations out.
-    doubt = fit.uppers - fit.rates
+    doubt = fit.uppers - fit.values
     growth = np.expm1(doubt) * np.minimum(gain * doubt / (2 * 1.3**2), 1)
-    uneven = np.abs(_pooled([each.unamplified for each in fitted], fitted, len(lost))) * ~lost
+    uneven = np.abs(_pooled([_unamplified(each, schedule) for each in fitted], fitted, len(lost))) * ~lost
     allowances = {
         "bend": np.hypot(1 - trust, _BEYOND_QUADRATIC * trust) * size + unchecked,
         "rates": coefficients @ (np.minimum(growth * np.abs(means), 0.5) * ~lost),
         # The strings err mostly alike, but their errors need not cancel where their values do.
         "gain": np.hypot(
-            sum(each.weights @ each.unamplified for each in usable),
+            sum(each.weights @ _unamplified(each, schedule) for each in usable),
             np.linalg.norm(coefficients * uneven, axis=1) / 2,
         ),
         "lost": coefficients @ lost / 2,
@@ -106,15 +93,15 @@ def extrapolate(schedule: Schedule, counts: Sequence[Counts | None], prepared: E
     systematic = np.sqrt(sum(each**2 for each in allowances.values()))
 
     signal = coefficients * np.abs(means)
-    deep = signal @ fit.rates > FAINT_RATE * signal.sum(axis=1)
+    deep = signal @ fit.values > _FAINT_RATE * signal.sum(axis=1)
     otherwise = np.maximum(np.sqrt(covariance.diagonal()), size)
     unsure = (allowances["lost"] > otherwise / 2) | (allowances["rates"] > 2 * otherwise)
     shift = np.abs(values - prepared.values)
     misfit = (measured**2 > 16 * noise + 9 * expected**2) & (np.abs(measured) > 0.1 * shift)
     warnings = {
-        _FAINT: (deep | unsure).any(),
-        _MISFIT: misfit.any(),
-        _NO_DECAY: fit.scale_chances[SCALES < 0.1].sum() > 0.99,
+        FAINT: (deep | unsure).any(),
+        MISFIT: misfit.any(),
+        NO_DECAY: fit.scale_chances[SCALES < 0.1].sum() > 0.99,
         BROKEN: any(broken),
     }
     return replace(
@@ -129,7 +116,24 @@ def extrapolate(schedule: Schedule, counts: Sequence[Counts | None], prepared: E
     )
 
 
-def _fitted(schedule: Schedule, counts: Sequence[Counts | None]) -> tuple[list[Terms], Fit, Bools]:
+def _bends(terms: Terms) -> Floats:
+    """The relative error of each string from a decay that is not quite exponential."""
+    return _CURVATURE * np.sqrt(5 * terms.series.gains[1]) * terms.rates**2
+
+
+def _curvatures(terms: Terms) -> Floats:
+    return _bends(terms) * terms.values.clip(-1, 1)
+
+
+def _unamplified(terms: Terms, schedule: Schedule) -> Floats:
+    """The error of each string from noise that the gains do not scale as they should."""
+    assert schedule.decay is not None
+    gates = schedule.decay.gates + schedule.settings[terms.series.parts[0]].two_qubit_gates
+    uneven = np.hypot(0.01, 0.15 / max(gates, 1) ** (2 / 3)) * terms.rates
+    return (uneven + PULSE_ERROR * popcounts(terms.series.damping.masks)) * terms.values.clip(-1, 1)
+
+
+def _fitted(schedule: Schedule, counts: Sequence[Counts | None]) -> tuple[list[Terms], Rates, Bools]:
     """Each setting's terms with their rates; the fit of each string's rate; and which strings are lost."""
     assert schedule.decay is not None
     strings, read = schedule.observables.strings, []
@@ -144,13 +148,13 @@ def _fitted(schedule: Schedule, counts: Sequence[Counts | None]) -> tuple[list[T
     means = np.array([pooled([each.series.means[row] for each in read]) for row in (0, 1)])
     noises = np.array([pooled([each.series.noises[row] for each in read], 2) for row in (0, 1)]) + 1e-30
     predicted, gain = pooled([each.rates for each in read]), read[0].series.gains[1]
-    fit = fit_rates(means, noises, predicted, gain)
-    errors = np.sqrt(gain**2 * noises[0] * np.exp(2 * fit.rates) + noises[1] * np.exp(2 * gain * fit.rates))
+    fit = fit_rates(np.array([1, gain]), means, noises, predicted)
+    errors = np.sqrt(gain**2 * noises[0] * np.exp(2 * fit.values) + noises[1] * np.exp(2 * gain * fit.values))
     undamped = np.sqrt(gain**2 * noises[0] + noises[1])
     lost = (errors / (gain - 1) > _LOST_ERROR) & (errors > 3 * undamped)
     lost |= pooled([each.series.damping.faint.astype(float) for each in read]) > 0.5
     lost |= _has_vanished(means, noises, schedule.observables.magnitudes())
-    scales = fit.rates / np.maximum(predicted, 1e-300) * ~lost
+    scales = fit.values / np.maximum(predicted, 1e-300) * ~lost
     return [replace(each, rates=each.rates * scales[each.strings]) for each in read], fit, lost
 
 
@@ -190,20 +194,22 @@ def _expected_bias(read: Sequence[Terms], schedule: Schedule) -> Floats:
     width, strings = len(schedule.observables), len(schedule.observables.strings)
     alike, at_random, others = np.zeros((width, strings)), np.zeros((width, strings)), np.zeros(width)
     for each in read:
-        own, amounts = each.strings >= 0, each.weights * each.curvatures
+        own, amounts = each.strings >= 0, each.weights * _curvatures(each)
         alike[:, each.strings[own]] += amounts[:, own]
         # The paths of a mean near zero may still be as large as a fifth, and cancel.
-        at_random[:, each.strings[own]] += (0.2 * each.weights * each.bends)[:, own]
+        at_random[:, each.strings[own]] += (0.2 * each.weights * _bends(each))[:, own]
         others += np.abs(amounts[:, ~own]).sum(axis=1)
     return np.sqrt(np.abs(alike).sum(axis=1) ** 2 + (at_random**2).sum(axis=1) + others**2)
 
 
 def _by_gain(
     schedule: Schedule, counts: Sequence[Counts | None], read: Sequence[Terms], prepared: Estimate
-) -> dict[int, Floats]:
+) -> dict[float, Floats]:
     """The values and variances at each gain. A setting that skipped the third is continued from the second."""
-    found = {1: np.array([prepared.values, prepared.variances])}
-    for row, gain in enumerate(max((each.series.gains for each in read), key=len)[1:].tolist(), 1):
+    found: dict[float, Floats] = {1: np.array([prepared.values, prepared.variances])}
+    for row, gain in enumerate(
+        max((each.series.gains for each in read), key=len)[1:].astype(int).tolist(), 1
+    ):
         uses = []
         for each in read:
             factors, last = np.zeros_like(each.series.means), min(row, len(each.series.gains) - 1)

@@ -4,9 +4,11 @@ If a string S is certain to give +1 without noise, then S - 1 and P S - P both h
 every string P that is read with it. A fault that flips S shows in them and in P at once. So their extrapolated
 values are control variates: with the multiples that least squares gives, subtracting them takes out most of the
 variance that those faults add. It is post-selection to first order, but each string keeps its exponential decay.
+The same expansion is Cai's, Quantum 5, 548 (2021), of the verification of Bonet-Monroig et al., Phys. Rev. A 98,
+062339 (2018).
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,8 +18,8 @@ from schedules.pauli.clifford import Clifford
 from schedules.pauli.conjugation import conjugate
 from schedules.schedule import Decay, Schedule
 from schedules.statistics.counts import Counts
-from schedules.statistics.rates import TYPICAL_SCALE, fit_rates
-from schedules.statistics.series import Series, Terms, tally_sums
+from schedules.statistics.noiseless.rates import TYPICAL_SCALE, fit_rates
+from schedules.statistics.noiseless.series import Series, Terms, tally_sums
 
 # The multiples are fitted to the counts that they weigh, which biases a setting by about (controls / shots).
 _FEWEST_SHOTS, _MOST_SYMMETRIES = 500, 4
@@ -35,9 +37,11 @@ BROKEN = (
 
 
 def with_symmetries(
-    schedule: Schedule, counts: Sequence[Counts | None], terms: Terms
+    schedule: Schedule, counts: Sequence[Counts | None], terms: Terms, doubts: Callable[[Terms], Floats]
 ) -> tuple[Terms, Floats, bool]:
     """One setting's terms with the controls among them.
+
+    `doubts` gives the variance that the model of the extrapolation allows each parity of some terms.
 
     Returns:
         The new terms; the constant that they add to each observable; and whether a symmetry looked broken.
@@ -49,7 +53,7 @@ def with_symmetries(
     masks, signs = _readable(decay, schedule.settings[setting].circuit)
     if not len(masks):
         return terms, nothing, False
-    alone = Series.read(schedule, counts, setting, masks, signs)
+    alone = Series.read(schedule, counts, setting, masks, signs, terms.series.preparation)
     clear = (np.abs(alone.means[:2]) > _CLEARLY * np.sqrt(alone.noises[:2])).all(
         axis=0
     ) & ~alone.damping.faint
@@ -61,9 +65,7 @@ def with_symmetries(
     noises = (
         tally_sums(counts, len(masks), [(alone, factors[:, None] * checked.weights)]).total()[0].diagonal()
     )
-    kept = np.abs(checked.values - 1) < _CLEARLY * np.sqrt(
-        noises + checked.curvatures**2 + checked.unamplified**2
-    )
+    kept = np.abs(checked.values - 1) < _CLEARLY * np.sqrt(noises + doubts(checked))
     used, broken = np.flatnonzero(clear & kept), bool((clear & ~kept).any())
     if not len(used):
         return terms, nothing, broken
@@ -78,7 +80,7 @@ def with_symmetries(
     uses = [(extended.series, extended.series.to_zero(extended.rates)[:, None] * rows)]
     covariance = tally_sums(counts, len(rows), uses).total()[0]
     # Each string's extrapolation errs by itself, which counts against a control like its variance.
-    covariance += (rows * 4 * (extended.curvatures**2 + extended.unamplified**2)) @ rows.T
+    covariance += (rows * 4 * doubts(extended)) @ rows.T
     weights, constants = extended.weights.copy(), np.zeros(width)
     # An observable that the symmetries fix would owe nothing to the device, so it is left as measured.
     free = ~_spanned(terms.series.damping.masks, masks[used])
@@ -146,16 +148,17 @@ def _extended(
         own.parts[0],
         np.vstack([own.damping.masks, products]),
         np.append(own.signs, product_signs),
+        own.preparation,
     )
     # A product is only known to decay about as fast as its faster factor, hence the wide spread.
     predicted = (
         np.maximum.outer(rates, np.append(0, terms.rates)).ravel() * products.any(axis=1) / TYPICAL_SCALE
     )
-    fit = fit_rates(series.means[:2, size:], series.noises[:2, size:], predicted, own.gains[1], spread=0.7)
+    fit = fit_rates(own.gains[:2], series.means[:2, size:], series.noises[:2, size:], predicted, spread=0.7)
     weights = np.pad(terms.weights, ((0, 0), (0, len(products))))
     return Terms(
         series,
         weights,
-        np.append(terms.rates, fit.rates),
+        np.append(terms.rates, fit.values),
         np.append(terms.strings, np.full(len(products), -1)),
     )

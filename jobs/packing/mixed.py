@@ -1,0 +1,53 @@
+"""One shot count for all the jobs of a round, so that each can hold a fair sample of every part.
+
+A part gets a whole number of bundles, which wastes some shots, and fewer with a smaller unit. That is weighed
+against the circuits and jobs that a smaller unit takes.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from jobs.packing.tiers import Room, Tier, relative_variances
+from schedules.pauli.bits import Floats, Ints
+from schedules.statistics.allocation import whole_shots
+
+# A unit that spends the budget exactly is worth this part of the variance.
+_EXACT = 0.01
+
+
+def one_tier(
+    wanted: Ints, variances: Floats, budget: int, room: Room, circuits: tuple[int, int], least: Ints
+) -> Tier:
+    """All the parts in one tier, within `budget` if the device's minimum allows it.
+
+    Args:
+        wanted: (parts,), shots.
+        variances: (parts, observables), for one shot.
+        budget: Shots.
+        room: The device's limits.
+        circuits: About the fewest and the most that there should be, unless the parts or the limits need more.
+        least: (parts,), the fewest bundles that each should have, if that is at most twice its share.
+    """
+    multiple, needed = room.limits.shot_multiple, room.bundle * len(wanted)
+    top, bottom = (np.clip(budget // max(each, needed), room.least, room.most) for each in circuits)
+    near = np.arange(max(int(0.8 * top), bottom), min(int(1.25 * top), top + 10_000, room.most) + 1)
+    exact = near[budget % (room.bundle * near) == 0]
+    units = np.unique(np.r_[np.geomspace(bottom, top, 32).round().astype(int), exact] // multiple * multiple)
+    relative = relative_variances(wanted, variances)
+
+    def tier_of(unit: int) -> Tier:
+        bundles = max(budget // (room.bundle * unit), len(wanted))
+        shares = wanted / wanted.sum() * bundles
+        floors = np.where(least <= 2 * shares + 1, least, 1) - 1
+        floors *= floors.sum() <= bundles - len(wanted)
+        rest = np.maximum(shares - floors, 1e-9)
+        return Tier(
+            np.arange(len(wanted)), floors + whole_shots(rest / rest.sum(), bundles - floors.sum()), unit
+        )
+
+    def rank(tier: Tier) -> tuple[int, float]:
+        shots = room.bundle * int(tier.copies.sum()) * max(tier.unit, room.unit_range(tier)[0])
+        return max(shots - budget, 0), room.cost([tier], relative, budget) - _EXACT * (shots == budget)
+
+    return min(map(tier_of, units.tolist()), key=rank)

@@ -1,0 +1,122 @@
+"""Telling the errors of preparation from those of readout.
+
+A qubit that starts in |1> with chance e damps by s = 1 - 2 e every Pauli path that *begins* on it. A calibration
+on |0...0> sees s and the readout's damping as one, and so charges s to the qubits on which a string *ends*. The two
+differ wherever a string's weight changes through the circuit (Chen et al., arXiv:2505.22629).
+
+A CX copies the control's wrong bit to the target, which a wrong reading cannot do (Yu and Wei, arXiv:2310.18881).
+With each parity divided by its calibration,
+
+    L = ln(<Z_c> <Z_t> / <Z_c Z_t>) = 2 ln s_c - (the CX's own errors) x gain,
+
+and two gains take L to gain 0. That extrapolation misjudges a gate's noise just as the state circuit's does, so
+the two errors cancel. Each qubit's rate -ln s is then shrunk toward the mean of all (Efron and Morris, J. Am.
+Stat. Assoc. 70, 311, 1975). What a wrong start does to each string is measured by circuits that excite one qubit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from schedules.pauli.bits import Floats, Words, pack, unpack
+from schedules.schedule import Schedule
+from schedules.statistics.counts import Counts
+from schedules.statistics.error_bars import Influence
+from schedules.statistics.moments import parity_means, weighted_moments
+from schedules.statistics.randomized import TwirledCounts
+
+# A typical -ln s, for a plan and for strings on which it is not measured: 0.3% of starts are wrong.
+TYPICAL_RATE = 0.006
+# Qubits of one chip are taken to differ by at least this part of their mean.
+_LEAST_SPREAD = 0.4
+# A few dozen rare events give a poor variance. So pairs share their median one, unless theirs is this many times it.
+_OUTLIER = 3.0
+_SIGNS = np.array([1.0, 1.0, -1.0])
+
+
+@dataclass(frozen=True, eq=False)
+class PreparationErrors:
+    """The rate -ln s of each qubit of the state circuit: the logical ones, then any that routing passed through.
+
+    Attributes:
+        rates: (wires,).
+        qubits: How many are logical.
+        doubts: (wires,), the standard deviation that shrinking leaves in each.
+        shrinkage: (wires, pairs), from each pair's own estimate to `rates`.
+        slopes: For each part, its parities and the (pairs, parities) slopes of those estimates in their means.
+    """
+
+    rates: Floats
+    qubits: int
+    doubts: Floats
+    shrinkage: Floats
+    slopes: list[Influence]
+
+    @property
+    def total(self) -> float:
+        """The expected number of wrong starts in a shot."""
+        return float(self.rates.sum()) / 2
+
+    def rates_at_readout(self, masks: Words) -> Floats:
+        """The part of each parity's calibrated damping that came from preparation, as a rate."""
+        return unpack(masks, self.qubits) @ self.rates[: self.qubits]
+
+    def influences(self, sensitivities: Floats) -> list[Influence]:
+        """Of the calibrations on sums that change by `sensitivities`, (sums, wires), with each qubit's rate."""
+        return [each._replace(slopes=sensitivities @ self.shrinkage @ each.slopes) for each in self.slopes]
+
+    def weighed(self, counts: Counts | None) -> Counts | None:
+        """An excited part, with each circuit weighed by the chance that its qubit starts wrong by itself."""
+        if not isinstance(counts, TwirledCounts):
+            return counts
+        times = np.bincount(counts.excited, minlength=len(self.rates))
+        shares = np.maximum(self.rates, 1e-6)[counts.excited] / times[counts.excited]
+        # With every qubit tried, their differences are no part of the error. Otherwise each circuit is a draw.
+        draws = np.arange(len(shares)) * (not times.all())
+        return replace(counts, shares=shares / shares.sum(), draws=draws, jobs=0 * draws)
+
+
+def measure_preparation(schedule: Schedule, counts: Sequence[Counts | None]) -> PreparationErrors | None:
+    """From the schedule's copy circuits; None if it has none."""
+    assert schedule.decay is not None
+    copies, readout = schedule.decay.copies, len(schedule.settings)
+    if not copies:
+        return None
+    starts = np.cumsum([0, *map(len, copies)])
+    estimates, variances, slopes = np.zeros(starts[-1]), np.zeros(starts[-1]), []
+    for index, pairs in enumerate(copies):
+        own = slice(starts[index], starts[index + 1])
+        control, target = np.eye(schedule.qubits, dtype=bool)[pairs.T]
+        masks = pack(np.stack([control, target, control | target], axis=1).reshape(-1, schedule.qubits))
+        (_, once), (gain, amplified) = schedule.probing("copy", index).items()
+        for part, weight in (
+            (once, -gain / (gain - 1) / 2),
+            (amplified, 1 / (gain - 1) / 2),
+            (readout, 1 / 2),
+        ):
+            seen = counts[part]
+            assert seen is not None
+            means = np.maximum(parity_means(seen, masks), 1e-3).reshape(-1, 3)
+            estimates[own] += weight * np.log(means) @ _SIGNS
+            rows = np.zeros((len(estimates), len(masks)))
+            rows[own] = np.kron(np.eye(len(pairs)), _SIGNS) * weight / means.ravel()
+            of_a_shot = weighted_moments(seen, masks, rows[own]).variances
+            typical = max(np.median(of_a_shot), 16 * weight**2 / seen.shots)
+            variances[own] += (
+                np.where(of_a_shot > _OUTLIER * typical, of_a_shot, typical) / seen.effective_shots
+            )
+            slopes.append(Influence(part, masks, rows))
+
+    mean = np.average(estimates, weights=1 / variances)
+    excess = np.average((estimates - mean) ** 2 - variances, weights=1 / variances**2)
+    spread = max(excess, (_LEAST_SPREAD * max(mean, TYPICAL_RATE / 4)) ** 2)
+    own_shares = np.zeros((schedule.decay.wires, len(estimates)))
+    own_shares[np.vstack(copies)[:, 0], np.arange(len(estimates))] = spread / (spread + variances)
+    pooled = 1 - own_shares.sum(axis=1)
+    shrinkage = own_shares + np.outer(pooled, own_shares.sum(axis=0) / own_shares.sum())
+    return PreparationErrors(
+        shrinkage @ estimates, schedule.qubits, pooled * np.sqrt(spread), shrinkage, slopes
+    )

@@ -1,0 +1,169 @@
+"""Weighted sums of a circuit's parities, taken from counts to zero noise, with their errors.
+
+Drift that is shared by all gains cancels, since every job holds them all. What it leaves is in the scatter between
+jobs (`Tally`), and in a curvature: rates that vary from job to job by u add u^2 g^2 / 2 to ln y.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from schedules.pauli.bits import Floats, Words, popcounts, unpack
+from schedules.schedule import Decay
+from schedules.statistics.counts import Counts
+from schedules.statistics.error_bars import Tally
+from schedules.statistics.moments import shot_sums
+from schedules.statistics.noiseless.model import Extrapolation, Model, extrapolate, spread_of
+from schedules.statistics.noiseless.preparation import TYPICAL_RATE, PreparationErrors
+from schedules.statistics.noiseless.rates import SPREAD, Rates, fit_rates
+from schedules.statistics.noiseless.series import Series, Terms, tally_sums
+from schedules.statistics.randomized import TwirledCounts
+
+# The last pulses before a readout err a little differently in a calibration, by about this much for each qubit.
+PULSE_ERROR = 2e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """Extrapolated sums. `terms` are the settings' parities, which `fit` has one after another."""
+
+    terms: list[Terms]
+    fit: Extrapolation
+    tally: Tally
+    preparation_errors: Floats
+    drift_errors: Floats
+
+    @property
+    def values(self) -> Floats:
+        return self.tally.means.sum(axis=0)
+
+    @property
+    def sizes(self) -> Floats:
+        """(sums, parities): what each parity adds to each sum."""
+        return np.hstack([each.weights * each.series.boosts for each in self.terms]) * self.fit.means
+
+    @property
+    def masks(self) -> Words:
+        return np.vstack([each.series.damping.masks for each in self.terms])
+
+    @property
+    def rates(self) -> Floats:
+        return np.concatenate([each.rates for each in self.terms])
+
+    def mean_rates(self) -> Floats:
+        """Each sum's rate of decay, with its parities weighed by their sizes."""
+        sizes = np.abs(self.sizes) + 1e-300
+        return sizes @ self.rates / sizes.sum(axis=1)
+
+    def unamplified_errors(self) -> Floats:
+        """What the model allows for noise that the gains do not scale as they should."""
+        return np.hypot(self.fit.gain_errors, PULSE_ERROR * spread_of(self.sizes * popcounts(self.masks)))
+
+    def other_errors(self) -> Floats:
+        others = self.fit.curvature_errors, self.fit.rate_errors, self.preparation_errors, self.drift_errors
+        return np.linalg.norm(others, axis=0)
+
+
+def with_fitted_rates(read: list[Terms], spread: float = SPREAD) -> tuple[list[Terms], Rates]:
+    """The terms with fitted rates in place of predicted ones, and the fit."""
+    gains, predicted = read[0].series.gains, np.concatenate([each.rates for each in read])
+    rates = fit_rates(gains, *_stacked(read), predicted, spread=spread)
+    split = np.split(rates.values, np.cumsum([len(each.rates) for each in read])[:-1])
+    return [replace(each, rates=own) for each, own in zip(read, split, strict=True)], rates
+
+
+def _stacked(read: list[Terms]) -> tuple[Floats, Floats]:
+    """The (gains, parities) means and variances of all the settings."""
+    gains = len(read[0].series.gains)
+    means, noises = zip(
+        *((each.series.means[:gains], each.series.noises[:gains]) for each in read), strict=True
+    )
+    return np.hstack(means), np.hstack(noises)
+
+
+def extrapolated_sums(
+    terms: list[Terms],
+    fitted: Rates,
+    counts: Sequence[Counts | None],
+    model: Model,
+    preparation: PreparationErrors | None,
+    decay: Decay,
+    *,
+    bounded: bool = True,
+) -> Sums:
+    """`fitted` has the rates of the parities that are strings of the schedule. The others came with symmetries.
+
+    Unless they are `bounded`, means may come out beyond +-1, as a control's must be free to.
+    """
+    rates, width = np.concatenate([each.rates for each in terms]), len(terms[0].weights)
+    uppers = rates.copy()
+    uppers[np.concatenate([each.strings for each in terms]) >= 0] = fitted.uppers
+    series, ends = [each.series for each in terms], np.cumsum([len(each.rates) for each in terms])[:-1]
+    coefficients = [each.weights * each.series.boosts for each in terms]
+
+    def variance_of(factors: Floats) -> Floats:
+        uses = zip(series, np.split(factors, ends, axis=2), strict=True)
+        return tally_sums(counts, width, uses).total()[0].diagonal()
+
+    fit = extrapolate(
+        series[0].gains,
+        *_stacked(terms),
+        fitted._replace(values=rates, uppers=uppers),
+        np.hstack(coefficients),
+        model,
+        bounds=1 / np.concatenate([each.boosts for each in series]) if bounded else np.inf,
+        variance_of=variance_of,
+    )
+    uses, sensitivities, unmeasured = [], np.zeros((width, decay.wires)), np.zeros(width)
+    pieces = np.split(fit.factors, ends, axis=2), np.split(fit.means, ends), np.split(fit.lost, ends)
+    for each, own, factors, means, lost in zip(terms, coefficients, *pieces, strict=True):
+        uses.append((each.series, each.series.well_prepared(factors, own, each.rates * ~lost)))
+        if each.series.preparation:
+            sensitivities += _sensitivities(
+                each.series, counts, own * means, own * np.exp(each.rates * ~lost), decay
+            )
+        elif decay.gates:
+            # Its strings are taken to begin on as many qubits as they end on, which may be wrong by as many.
+            unmeasured += spread_of(own * means * popcounts(each.series.damping.masks)) ** 2
+    tally = tally_sums(counts, width, uses, preparation.influences(sensitivities) if preparation else ())
+    shrunk = sensitivities**2 @ preparation.doubts**2 if preparation else 0
+    typical = preparation.rates.mean() if preparation else TYPICAL_RATE
+    return Sums(
+        terms, fit, tally, np.sqrt(shrunk + typical**2 * unmeasured), _drift_errors(terms, counts, fit)
+    )
+
+
+def _sensitivities(
+    series: Series, counts: Sequence[Counts | None], sizes: Floats, at_one: Floats, decay: Decay
+) -> Floats:
+    """(sums, wires): the slope of each sum in each qubit's rate of wrong starts.
+
+    A larger rate leaves less of the calibration to the readout, and more to correct on the paths that begin there.
+    """
+    excited, masks = counts[series.parts[-1]], series.damping.masks
+    assert isinstance(excited, TwirledCounts)
+    sums = shot_sums(excited, masks, at_one * series.signs * series.damping.inverses)
+    started = excited.excited[excited.circuits]
+    shots = np.bincount(started, excited.frequencies, decay.wires)
+    means = np.array([np.bincount(started, row * excited.frequencies, decay.wires) for row in sums])
+    changes = ((at_one @ series.means[0])[:, None] - means / np.maximum(shots, 1)) / 2
+    changes[:, shots == 0] = changes[:, shots > 0].mean(axis=1, keepdims=True)
+    changes[:, : excited.qubits] -= sizes @ unpack(masks, excited.qubits)
+    return changes
+
+
+def _drift_errors(terms: list[Terms], counts: Sequence[Counts | None], fit: Extrapolation) -> Floats:
+    """The bias a u^2 G / 2, with u from the jobs' scatter at the second gain G, in the setting that shows it best."""
+    sizes = np.hstack([each.weights for each in terms]) * fit.means
+    clearest = max(terms, key=lambda each: float(np.abs(each.weights @ each.series.means[1]).sum())).series
+    seen, signal = counts[clearest.parts[1]], clearest.means[0]
+    if not isinstance(seen, TwirledCounts) or not seen.jobs.any():
+        return np.zeros(len(sizes))
+    [sums] = shot_sums(
+        seen, clearest.damping.masks, (signal * clearest.signs * clearest.damping.inverses)[None]
+    )
+    relative = seen.variance_between_jobs(sums) / max((signal @ clearest.means[1]) ** 2, 1e-300)
+    return min(relative, 1.0) / (2 * clearest.gains[1]) * spread_of(sizes)
