@@ -43,7 +43,7 @@ def read_qasm2(text: str) -> QuantumCircuit:
     clashing = set(re.findall(r"\b[qc]reg\s+(\w+)", text)) & {*gates, *defined}
     if clashing:
         # Exporters let a register have a gate's name. Only a gate starts a statement or follows `gate`.
-        uses = rf"([;{{}}]\s*+(?:gate\s++)?\w+)|\b({'|'.join(clashing)})\b"
+        uses = rf"([;{{}}]\s*(?:gate\s+)?\w+)|\b({'|'.join(clashing)})\b"
         text = re.sub(uses, lambda use: use[1] or _APART + use[2], text)
     assumed = [gate for name, gate in gates.items() if name not in defined]
     with parsing("OpenQASM 2"):
@@ -85,6 +85,6 @@ def _check_size(text: str) -> None:
     limits.check(text.count(";"), 2 * limits.GATES, "statements")
     if text.count(";") * sizes["q"] <= 4 * limits.GATES:
         return
-    statements = re.sub(r"\{[^{}]*+\}", ";", text).split(";")
-    broadcasts = sum(bool(re.search(r"\w\s*+(?:,|->|\Z)", each.rpartition(")")[2])) for each in statements)
+    statements = re.sub(r"\{[^{}]*\}", ";", text).split(";")
+    broadcasts = sum(bool(re.search(r"\w\s*(?:,|->|\Z)", each.rpartition(")")[2])) for each in statements)
     limits.check(broadcasts * sizes["q"], 4 * limits.GATES, "gates from statements on whole registers")

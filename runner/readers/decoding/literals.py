@@ -12,7 +12,7 @@ from runner.readers.read_error import ReadError, line_at, quote
 
 # Python's parser needs about 200 bytes of memory for each character.
 _LONGEST_PYTHON = 20_000_000
-_STRING_OR_COMMENT = re.compile(r'("(?:[^"\\\n]|\\.)*+"?)|(?://|#).*|/\*.*?(?:\*/|$)')
+_STRING_OR_COMMENT = re.compile(r'("[^"\\\n]*(?:\\.[^"\\\n]*)*"?)|(?://|#).*|/\*.*?(?:\*/|$)')
 _WRAPPERS = re.compile(r"(?:as)?array|float\d*|complex\d+|int\d*|str_|Pauli|PauliList")
 
 

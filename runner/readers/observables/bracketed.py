@@ -109,6 +109,6 @@ def _strings(bodies: list[str], offset: int, line_of: LineOf) -> Paulis:
 def _not_factors(body: str) -> str:
     if "[" in body or "\n" in body:
         return "a '[' is not closed on its line"
-    if re.fullmatch(r"(?:\d+\^?\s*+)++", body.strip()):
+    if re.fullmatch(r"\d[\d^\s]*", body.strip()):
         return f"{quote(body)} is a fermionic term: map the operator to qubits first, as jordan_wigner does"
     return f"expected factors such as 'X0 Z1' between the brackets, found {quote(body)}"

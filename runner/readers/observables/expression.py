@@ -17,18 +17,20 @@ from runner.readers.read_error import ReadError, line_at, quote
 
 _NAME = r"(?:(?:qml|qp)\.)?(?:Pauli)?(?P<letter>[XYZ]|I(?:dentity)?|H(?:adamard)?(?=\())"
 # A wire as a number, as a string, or as Cirq, pytket or OpenQASM print a qubit.
-_ONE_WIRE = r"""(?:\$?\d++|'[^'\n]*+'|"[^"\n]*+"|[^\W\d]\w*+(?:\([-\d, ]++\)|\[[\d, ]++\])?+)"""
-_WIRE = rf"(?:_?(?P<bare>\d+)|\(\s*(?:wires\s*=\s*)?(?P<wires>\[(?:{_ONE_WIRE}[, ]*+)*+\]|{_ONE_WIRE}?)\s*\))"
+_ONE_WIRE = r"""(?:\$?\d+(?!\d)|'[^'\n]*'|"[^"\n]*"|[^\W\d]\w*\b(?:\([-\d, ]+\)|\[[\d, ]+\])?)"""
+_WIRE = (
+    rf"(?:_?(?P<bare>\d+)|\(\s*(?:wires\s*=\s*)?(?!\s)(?P<wires>\[(?:{_ONE_WIRE}[, ]*)*\]|{_ONE_WIRE}?)\s*\))"
+)
 FACTOR = re.compile(
     rf"(?<![a-z_])(?!H\([a-z]\w*\)|H\(\)){_NAME}(?:{_WIRE}|\(['\"])", re.IGNORECASE | re.ASCII
 )
 _TOKEN = re.compile(
     rf"(?P<pauli>{_NAME}{_WIRE}|I\b)"
-    r"|(?P<number>(?:\d++\.?\d*+|\.\d++)(?:e[+-]?\d++)?+(?:j|(?-i:i)(?=\)))?+(?![\d.,])|nan\b|inf\b)"
+    r"|(?P<number>(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?(?:j|(?-i:i)(?=\)))?(?![\d.,ej])|nan\b|inf\b)"
     r"|(?P<open>(?:np\.(?:float|complex)\d+)?\()|(?P<mark>[-+*@)])|(?P<other>\S+)",
     re.IGNORECASE | re.ASCII,
 )
-_CIRQ_SUM = re.compile(r"\s*(?:[-+]?\d++\.\d{3}(?:\*[IXYZ](?:\((?:[^()]|\([^()]*+\))*+\))?+)++\s*+)++")
+_CIRQ_TERM = re.compile(r"[-+]?(?<!\d)\d+\.\d{3}(?:\*[IXYZ](?:\([^()]*(?:\([^()]*\)[^()]*)*\))?)+")
 _ROUNDED = (
     "Cirq prints a PauliSum with three decimals and leaves out smaller terms, so the value is that of the rounded "
     "sum; cirq.to_json or repr saves it in full"
@@ -55,7 +57,7 @@ def read_expression(text: str) -> LoadedObservable:
     def line_of(row: int) -> int:
         return line_at(parser.text, terms[row][3])
 
-    warnings = (_ROUNDED,) if _CIRQ_SUM.fullmatch(parser.text) else ()
+    warnings = (_ROUNDED,) if not _CIRQ_TERM.sub("", parser.text).strip() else ()
     if all(name.isdigit() for name in names):
         numbered = [([(int(name), letter) for name, letter in factors], value) for factors, value in named]
         return LoadedObservable(from_factors(numbered, line_of, parser.width), warnings=warnings)

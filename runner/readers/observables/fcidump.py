@@ -35,7 +35,7 @@ def read_fcidump(text: str, options: ReadOptions) -> LoadedObservable:
 
 def _header(header: str, line: int) -> tuple[int, tuple[int, int]]:
     """The number of orbitals, and of electrons of each spin."""
-    fields = dict(re.findall(r"\b([A-Z]\w*+)\s*+=\s*+([^\s,]*)", header.upper()))
+    fields = dict(re.findall(r"\b([A-Z]\w*)\s*=\s*([^\s,]*)", header.upper()))
     if fields.get("IUHF", "0") != "0" or "T" in fields.get("UHF", "") + fields.get("TREL", ""):
         raise ReadError("unrestricted and relativistic integrals are not read; write restricted ones", line)
     fields.setdefault("MS2", "0")

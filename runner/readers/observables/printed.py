@@ -12,17 +12,17 @@ from runner.readers.observables.terms import LoadedObservable, Terms, from_named
 from runner.readers.read_error import ReadError, line_at, quote
 from runner.readers.read_options import ReadOptions
 
-_REAL = r"[+-]?+(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?+"
+_REAL = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
 _CPP_COMPLEX = rf"\(({_REAL}),({_REAL})\)"
-_COEFFICIENT = rf"(?:{_REAL}|\([^()\n]*+\))"
+_COEFFICIENT = rf"(?:{_REAL}|\([^()\n]*\))"
 # Constants, and then a term whose letters stand apart from their qubits: `0.5 Z 0 X 1`.
 _QULACS = re.compile(
-    rf"\s*+(?:{_COEFFICIENT} *+I? *+[+\n]\s*+)*+(?:{_COEFFICIENT} *+|(?=[XYZ] \d+ [XYZ] ))"
-    r"(?:[IXYZ] \d++ *+)++(?:[-+\n]|\Z)"
+    rf"\s*(?:{_COEFFICIENT} *(?:I *)?[+\n]\s*)*(?:{_COEFFICIENT} *|(?=[XYZ] \d+ [XYZ] ))"
+    r"(?:[IXYZ] \d+ *)+(?:[-+\n]|\Z)"
 )
-_CUDAQ_ROW = re.compile(r"^[ \t]*+\[([-+\d.e ]++j)\](?=[ \t]*+[IXYZ]++[ \t]*+$)", re.MULTILINE)
+_CUDAQ_ROW = re.compile(r"^[ \t]*\[([-+\d.e ]+j)\](?=[ \t]*[IXYZ]+[ \t]*$)", re.MULTILINE)
 _TKET = re.compile(r"\s*\{\((?:\)|[IXYZ]\w+\[)")
-_TKET_TERM = re.compile(r"\s*\(([^()]*+)\): ([^,]++)(?:,|\Z)")
+_TKET_TERM = re.compile(r"\s*\(([^()]*)\): ([^,]+)(?:,|\Z)")
 _SPARSE = re.compile(
     r"\s*<SparseObservable with (\d{1,9}) terms? on (\d{1,9}) qubits?: (.*)>\s*\Z", re.DOTALL
 )
@@ -93,7 +93,7 @@ def _sparse_observable(count: int, qubits: int, body: str) -> LoadedObservable:
     from qiskit.quantum_info import SparseObservable
 
     limits.check_terms(count, qubits)
-    found = re.findall(r"\(([^()]++)\)\(((?:[XYZ01rl+-]_\d{1,9} ?)*+)\)", body)
+    found = re.findall(r"\(([^()]+)\)\(((?:[XYZ01rl+-]_\d{1,9} ?)*)\)", body)
     terms = [
         (
             "".join(each[0] for each in factors.split()),

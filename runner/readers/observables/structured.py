@@ -16,7 +16,7 @@ from schedules.pauli.observable import Observable
 
 _LIST_KEYS = ("paulis", "terms", "labels", "hamiltonian", "observable", "operator")
 _FACTOR = re.compile(r"([IXYZ])[ _]?(\d{1,9})")
-_SPARSE_LABEL = re.compile(r"(?:[IXYZ][ _]?\d{1,9}\s*+)*+")
+_SPARSE_LABEL = re.compile(rf"(?:[IXYZ][ _]?\d{{1,9}}\s*){{0,{limits.QUBITS}}}")
 
 
 def read_structure(data: Any, order: str | None, text: str = "") -> Observable:

@@ -12,7 +12,7 @@ from runner.readers.read_error import ReadError, quote
 from schedules.pauli.observable import Observable
 
 # A label that stands alone, apart from quotes and separators.
-_LABEL = re.compile(r"(?<![\w.+-])[+-]?[IXYZixyz_]++(?![\w.(])")
+_LABEL = re.compile(r"(?<![\w.+-])[+-]?[IXYZixyz_]+(?![\w.(])")
 _WIDE_LABEL = re.compile(r"\b[IXYZ]{2,}\b")
 _SEPARATORS = " \t,;:|*=\"'"
 _Line = tuple[int, str]
