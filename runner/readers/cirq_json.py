@@ -3,6 +3,8 @@
 import json
 from typing import Any
 
+from runner.readers import limits
+from runner.readers.decoding.sizes import check_brackets
 from runner.readers.read_error import ReadError, import_extra, parsing
 
 
@@ -13,6 +15,7 @@ def is_cirq_json(text: str) -> bool:
 
 def read_cirq_json(text: str) -> Any:
     """The Cirq object that `text` describes."""
+    check_brackets(text, limits.TERMS, "terms")
     cirq = import_extra("cirq", "cirq")
     with parsing("Cirq JSON"):
         json.loads(text, object_hook=_refuse_formulas)

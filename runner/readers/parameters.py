@@ -1,24 +1,33 @@
 """Values for a circuit's free parameters: one row for each point of a sweep."""
 
+import math
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from runner.readers import limits
+from runner.readers import limits, units
 from runner.readers.decoding.cells import cell_numbers, delimiter_of, split_cells
 from runner.readers.decoding.files import is_path, load, package_of
 from runner.readers.decoding.literals import Pairs, parse_data
 from runner.readers.decoding.numbers import number
-from runner.readers.decoding.text import HASH, decode, numbered_lines, without_comments
+from runner.readers.decoding.sizes import check_brackets
+from runner.readers.decoding.text import decode, numbered_lines, without_comments
+from runner.readers.names import listed
 from runner.readers.read_error import ReadError, printable, quote, reading
 from runner.readers.statevector import NPY_MAGIC, read_npy
 from schedules.pauli.bits import Floats
 
 _ROW_NUMBERS = ("", "index", "point")
+_MOST_TITLES, _LONGEST_HEADER = 100, 2**20
+_HEADING_WITH_UNIT = re.compile(
+    r"(?<![^\s,;])[^\W\d][^\s,;]*(?: +[(\[][^()\[\]]*[)\]]| +(?:/ *|in +)[^\s,;]+)"
+)
+_Line = tuple[int, str]
 # A row's line in the file, if it has one, and its cells.
 _Row = tuple[int | None, list[Any]]
 
@@ -27,8 +36,32 @@ class _Named(list[Any]):
     """Cells that were matched to the parameters by name."""
 
 
+class _Parameters(list[str]):
+    """The names of a circuit's parameters, and the units in which it takes them."""
+
+    def __init__(self, names: Sequence[str], find_units: Callable[[], Mapping[str, str]]) -> None:
+        super().__init__(names)
+        self.by_spelling, self._find_units = {_loosely(name): name for name in self}, cache(find_units)
+
+    def has(self, heading: str) -> bool:
+        return any(_loosely(name) in self.by_spelling for name in (heading, units.split_unit(heading)[0]))
+
+    def unit_of(self, name: str) -> str:
+        return self._find_units().get(name, "radians")
+
+    def check_remark(self, remark: str, at: int) -> None:
+        """Refuse a title, comment or note that names a unit of angle in which no parameter is taken."""
+        for unit in units.named_in(remark):
+            if _loosely(unit) not in self.by_spelling:
+                units.check_unit(remark, unit, set(map(self.unit_of, self)), at)
+
+
 def read_parameters(
-    source: Any, names: Sequence[str], *, if_unnamed: Callable[[], None] = lambda: None
+    source: Any,
+    names: Sequence[str],
+    *,
+    if_unnamed: Callable[[], None] = lambda: None,
+    find_units: Callable[[], Mapping[str, str]] = dict,
 ) -> Floats:
     """Read the values of a circuit's free parameters.
 
@@ -37,14 +70,15 @@ def read_parameters(
             A flat list is one point, or a point for each value if there is only one parameter.
         names: The parameters, in the order that values without names follow.
         if_unnamed: Called if any values have no names, so that the caller can object to their order.
+        find_units: Gives the unit of each parameter that is not in radians. Called if the source states a unit.
 
     Returns:
         A (points, len(names)) array, in the units of the circuit's source.
 
     Raises:
-        InputError: A value is missing, surplus, or not a finite real number.
+        InputError: A value is missing, surplus, not a finite real number, or in another unit than the circuit's.
     """
-    names = list(names)
+    names = _Parameters(names, find_units)
     with reading(printable(os.fspath(source), 300) if is_path(source) else "the parameter values"):
         if not names:
             raise ReadError("the circuit has no free parameters")
@@ -70,17 +104,27 @@ def _listed(names: Sequence[str]) -> str:
     return f"{len(names)}: {', '.join(map(quote, names[:8]))}{', ...' if len(names) > 8 else ''}"
 
 
-def _from_bytes(data: bytes, names: list[str]) -> list[_Row]:
+def _from_bytes(data: bytes, names: _Parameters) -> list[_Row]:
     if data.startswith(NPY_MAGIC):
         return _from_data(read_npy(data), names)
     text = decode(data)
-    if without_comments(text).lstrip().startswith(("[", "{")):
-        return _from_data(parse_data(text), names)
+    for at, line in numbered_lines(text):
+        if line.lstrip().startswith(("[", "{")):
+            return _from_data(parse_data(text, lambda plain: _check_size(plain, len(names))), names)
+        if not line.lstrip().startswith(("#", "%", "//")):
+            break
+        names.check_remark(line, at)
     return _from_table(text, names)
 
 
-def _from_data(data: Any, names: list[str]) -> list[_Row]:
-    data = _plain(data)
+def _check_size(json: str, columns: int) -> None:
+    # One point's values may be a longer list, and a decimal comma may double the commas.
+    check_brackets(json, limits.POINTS, "points", spare=columns)
+    limits.check(json.count(",") // (2 * columns + 2), limits.POINTS, "points")
+
+
+def _from_data(data: Any, names: _Parameters) -> list[_Row]:
+    data = _plain(data, names)
     if isinstance(data, Pairs):
         columns = [each if isinstance(each, list) else [each] for each in _by_name(data, names)]
         points = {len(column) for column in columns} - {1} or {1}
@@ -88,14 +132,14 @@ def _from_data(data: Any, names: list[str]) -> list[_Row]:
             raise ReadError(f"the parameters have different numbers of values: {sorted(points)}")
         columns = [column * min(points) if len(column) == 1 else column for column in columns]
         return [(None, _Named(cells)) for cells in zip(*columns, strict=True)]
-    rows = [_plain(row) for row in data] if isinstance(data, list) else [data]
+    rows = [_plain(row, names) for row in data] if isinstance(data, list) else [data]
     if rows and len(names) > 1 and not any(isinstance(row, list) for row in rows):
         rows = [rows]
     rows = [_by_name(row, names) if isinstance(row, Pairs) else row for row in rows]
     return [(None, row if isinstance(row, list) else [row]) for row in rows]
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, names: _Parameters) -> Any:
     """Maps and data frames as `Pairs`, and arrays and other sequences as lists."""
     if package_of(value) == "cirq":
         # A ParamResolver, or a Sweep of them.
@@ -103,8 +147,11 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Mapping) or hasattr(value, "columns") or _is_labelled(value):
         return Pairs(value.items())
     if hasattr(value, "tolist"):
-        limits.check(len(value) if np.ndim(value) else 1, limits.POINTS, "points")
+        rows = len(value) if np.ndim(value) else 1
+        limits.check(max(rows, math.prod(np.shape(value)) // len(names)), limits.POINTS, "points")
         return value.tolist()
+    if isinstance(value, list | tuple | range) and len(value) > len(names):
+        limits.check(len(value), limits.POINTS, "points")
     return list(value) if isinstance(value, tuple | range) else value
 
 
@@ -113,30 +160,32 @@ def _is_labelled(value: Any) -> bool:
     return hasattr(value, "to_frame") and all(isinstance(label, str) for label in value.index)
 
 
-def _by_name(pairs: Pairs, names: list[str]) -> list[Any]:
+def _by_name(pairs: Pairs, names: _Parameters) -> list[Any]:
     given, known = [], set(names)
     for key, value in pairs:
-        name, value = str(getattr(key, "name", key)), _plain(value)
+        name, value = str(getattr(key, "name", key)), _plain(value, names)
         if (
             name not in known
             and {f"{name}[0]", f"_{name}_0_", f"{name}_1"} & known
             and isinstance(value, list)
         ):
             # A whole ParameterVector: one point's values, or a row of them for each point.
-            rows = [_plain(row) for row in value]
+            rows = [_plain(row, names) for row in value]
             whole = all(isinstance(row, list) and len(row) == len(rows[0]) for row in rows)
             given += [(f"{name}[{i}]", v) for i, v in enumerate(zip(*rows, strict=True) if whole else rows)]
         else:
             given.append((name, value))
-    return _Named(_plain(given[place][1]) for place in _columns([name for name, _ in given], names, None))
+    return _Named(
+        _plain(given[place][1], names) for place in _columns([name for name, _ in given], names, None)
+    )
 
 
 def _loosely(name: str) -> str:
-    """OpenQASM 3 export spells `theta[0]` as `_theta_0_`, and spreadsheets change case."""
-    return re.sub(r"[\W_]+", " ", name).strip().casefold()
+    """OpenQASM 3 export spells `theta[0]` as `_theta_0_`, and spreadsheets change case. A leading minus counts."""
+    return "-" * name.startswith("-") + re.sub(r"[\W_]+", " ", name).strip().casefold()
 
 
-def _columns(header: list[str], names: list[str], at: int | None) -> list[int]:
+def _columns(header: list[str], names: _Parameters, at: int | None) -> list[int]:
     """The place of each name in `header`, which may hold nothing else."""
     if len(set(header)) == len(header) == len(names) and set(header) == set(names):
         exact = {name: place for place, name in enumerate(header)}
@@ -144,13 +193,19 @@ def _columns(header: list[str], names: list[str], at: int | None) -> list[int]:
     distinct = len(set(map(_loosely, names))) == len(names)
     spell = _loosely if distinct else str
     wanted, places = set(map(spell, names)), dict[str, int]()
-    for place, name in enumerate(header):
+    exact_names = set(names)
+    for place, heading in enumerate(header):
+        name, unit = (heading, "") if heading in exact_names else units.split_unit(heading)
+        if spell(name) not in wanted and spell(heading) in wanted:
+            name, unit = heading, ""
         if spell(name) not in wanted:
             # Qiskit's exporter adds a number to a name that a gate has too, so that t becomes t_0.
             renamed = [each for each in names if re.fullmatch(rf"{re.escape(name)}_\d+", each)]
             name = renamed[0] if len(renamed) == 1 else name
         if spell(name) not in wanted:
-            raise ReadError(f"{quote(name)} is not a parameter; the circuit takes {_listed(names)}", at)
+            raise ReadError(f"{quote(heading)} is not a parameter; the circuit takes {_listed(names)}", at)
+        if unit:
+            units.check_unit(heading, unit, {names.unit_of(names.by_spelling[_loosely(name)])}, at)
         if places.setdefault(spell(name), place) != place:
             raise ReadError(f"{quote(name)} is given twice", at)
     for name in names:
@@ -159,36 +214,72 @@ def _columns(header: list[str], names: list[str], at: int | None) -> list[int]:
     return [places[spell(name)] for name in names]
 
 
-def _from_table(text: str, names: list[str]) -> list[_Row]:
-    known = set(map(_loosely, names))
-
-    def uncommented(comment: re.Match[str]) -> str:
-        return comment[1] if set(map(_loosely, re.split(r"[\s,;]+", comment[1].strip()))) == known else ""
-
-    # numpy.savetxt writes the header as a comment.
-    text = without_comments(re.sub(rf"(?m)^[ \t]*(?:{HASH}|%)(.*)", uncommented, text))
-    lines = [(at, line) for at, line in numbered_lines(text) if line.strip(' \t,;"')]
-    limits.check(len(lines), limits.POINTS + 100, "lines of values")
+def _from_table(text: str, names: _Parameters) -> list[_Row]:
+    lines, comments = _lines_and_comments(text, names)
     last = lines[-1][1].strip() if lines else ""
     delimiter = delimiter_of(last)
     if delimiter == "," and (len(names) == 1 or re.search(r"\d +[-+\d]", last)):
-        # The comma may be a decimal one: it separates columns only where the first line agrees.
+        # The comma may be a decimal one: it separates columns only where a header or a spacer agrees.
+        above = (line.split(",") for _, line in lines[:_MOST_TITLES] if "," in line.strip(" ,"))
+        headed = any(names.has(cell.strip(' "')) for cells in above for cell in cells)
         spacer = last.endswith(",") or ",," in last
-        delimiter = "," if re.match(r'\s*(?:""|index)?,', lines[0][1]) or spacer else " "
-    rows = [(at, split_cells(line, delimiter, at)) for at, line in lines]
+        delimiter = "," if headed or spacer or re.match(r'\s*(?:""|index)?,', lines[0][1]) else " "
+    rows = [(at, _cells(line, delimiter, at)) for at, line in lines]
     numeric = [any(number(cell) is not None for cell in cells) for _, cells in rows]
-    named = [index for index, (_, cells) in enumerate(rows) if known & set(map(_loosely, cells))]
-    if named and not numeric[named[0]]:
-        return _under_header(rows[named[0] :], names)
-    first = numeric.index(True) if any(numeric) else len(rows)
+    header = next(
+        (i for i, (_, cells) in enumerate(rows) if not numeric[i] and any(map(names.has, cells))), None
+    )
+    first = next((i for i in range(header or 0, len(rows)) if numeric[i]), len(rows))
+    top = rows[first][0] if first < len(rows) else 0
+    remarks = sorted(lines[:first] + [(at, comment) for at, comment in comments if at < top])
+    beside = comments + [(at, cell) for at, cells in rows[first:] for cell in cells if cell[:1] > "9"]
+    # Beside a value, "45 degrees" is a note on it, and "degrees" is its unit.
+    for at, remark in remarks + [(at, note) for at, note in beside if not re.search(r"\d", note)]:
+        names.check_remark(remark, at)
+    if header is not None:
+        return _under_header(rows[header:], names)
     if first and len(rows[first - 1][1]) >= len(names):
         return _under_header(rows[first - 1 :], names)
+    for at, remark in remarks:
+        mentioned = dict.fromkeys(
+            names.by_spelling.get(_loosely(word)) for word in re.split(r"[\s,;:]+", remark)
+        )
+        if (order := list(filter(None, mentioned))) != names and len(order) == len(names):
+            raise ReadError(
+                f"the columns could be in this line's order ({listed(order)}) or in the circuit's "
+                f"({listed(names)}); give them a header with nothing but their names",
+                at,
+            )
     # A column that is empty in every row is a spreadsheet's spacer.
     filled = {place for _, cells in rows[first:] for place, cell in enumerate(cells) if cell}
     return [(at, [cell for place, cell in enumerate(cells) if place in filled]) for at, cells in rows[first:]]
 
 
-def _under_header(rows: list[tuple[int, list[str]]], names: list[str]) -> list[_Row]:
+def _lines_and_comments(text: str, names: _Parameters) -> tuple[list[_Line], list[_Line]]:
+    """A comment that holds just the names counts as a line, because numpy.savetxt writes the header so."""
+    lines, comments = list[_Line](), list[_Line]()
+    for at, whole in numbered_lines(text):
+        line = without_comments(whole)
+        if comment := whole[len(line) :].lstrip("#%/ \t"):
+            headings = re.findall(rf"{_HEADING_WITH_UNIT.pattern}|[^\s,;]+", comment[:_LONGEST_HEADER])
+            if not line.strip() and len(headings) == len(names) and all(map(names.has, headings)):
+                line = comment
+            else:
+                comments.append((at, comment))
+        if line.strip(' \t,;"'):
+            lines.append((at, line))
+            limits.check(len(lines), limits.POINTS + _MOST_TITLES, "points")
+    return lines, comments
+
+
+def _cells(line: str, delimiter: str, at: int) -> list[str]:
+    """Between spaces, a heading such as `theta (deg)` is still one cell."""
+    if delimiter == " " and '"' not in line:
+        line = _HEADING_WITH_UNIT.sub(r'"\g<0>"', line[:_LONGEST_HEADER]) + line[_LONGEST_HEADER:]
+    return split_cells(line, delimiter, at)
+
+
+def _under_header(rows: list[tuple[int, list[str]]], names: _Parameters) -> list[_Row]:
     """Columns that number the rows or hold no numbers are passed over; any other must be a parameter's."""
     (at, header), *body = rows
     known = set(map(_loosely, names))

@@ -14,6 +14,7 @@ from runner.readers.circuits.notes import notes_of
 from runner.readers.names import listed
 from runner.readers.parameters import read_parameters
 from runner.readers.read_error import ReadError, parsing, reading
+from runner.readers.units import angle_units
 from schedules.errors import InputError
 
 _NAME_THEM = "Name the values: a header row in the --parameters file, or a map from names to values"
@@ -87,7 +88,9 @@ def read_sweep(circuits: Sequence[QuantumCircuit], parameters: Any) -> Sweep:
                 f"the values have no names, so they follow Qiskit's order: {listed(order)}. {_NAME_THEM}"
             )
 
-    values = read_parameters(parameters, order, if_unnamed=if_unnamed)
+    values = read_parameters(
+        parameters, order, if_unnamed=if_unnamed, find_units=lambda: angle_units(circuits)
+    )
     limits.check(len(values) * len(circuits), limits.POINTS, "points")
     columns = {name: column for column, name in enumerate(order)}
     return Sweep(circuits, names, values[:, [columns[name] for name in names]].tolist(), warnings)

@@ -18,6 +18,7 @@ def convert(source: Any) -> QuantumCircuit:
         raise ReadError(f"expected a Braket Circuit, found a {type(source).__name__}")
     width = max(map(int, source.qubits), default=-1) + 1
     limits.check(width, limits.QUBITS, "qubits")
+    limits.check(len(source.moments), limits.GATES, "gates")
     circuit, symbols = QuantumCircuit(width, width), Symbols()
     with parsing("as a Braket circuit"):
         for instruction in source.instructions:

@@ -37,6 +37,7 @@ def convert(source: Any) -> QuantumCircuit:
     """A `cirq.Circuit` or `FrozenCircuit` as Qiskit's, with its symbols as free parameters."""
     if not isinstance(source, cirq.AbstractCircuit):
         raise ReadError(f"expected a Cirq Circuit, found a {type(source).__name__}")
+    limits.check(sum(map(len, source)), limits.GATES, "gates")
     qubits = sorted(source.all_qubits())
     for qubit in qubits:
         if qubit.dimension != 2:

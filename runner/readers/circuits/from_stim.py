@@ -8,6 +8,7 @@ from qiskit import QuantumCircuit
 
 from runner.readers import limits
 from runner.readers.circuits.notes import noted
+from runner.readers.decoding.sizes import DIGITS, count_runs
 from runner.readers.decoding.text import numbered_lines
 from runner.readers.read_error import ReadError, parsing, printable, quote
 
@@ -27,6 +28,9 @@ def is_stim(text: str) -> bool:
 def read_stim(text: str) -> QuantumCircuit:
     """The circuit of a `.stim` file."""
     text = re.sub("#.*", "", text)
+    # The targets, as the words with a digit, less the arguments and the counts of loops.
+    targets = count_runs(text, DIGITS, b" \t\n") - sum(map(text.count, (",", "(", "{")))
+    limits.check(targets, limits.GATES, "gates")
     with parsing("Stim"):
         try:
             circuit = stim.Circuit(text + "\n")
@@ -60,6 +64,7 @@ def _find_bad_line(text: str) -> None:
 
 def _size(circuit: stim.Circuit, depth: int) -> int:
     limits.check(depth, limits.NESTING, "nested loops")
+    limits.check(len(circuit), limits.GATES, "gates")
     return sum(
         each.repeat_count * max(_size(each.body_copy(), depth + 1), 1)
         if isinstance(each, stim.CircuitRepeatBlock)

@@ -32,7 +32,6 @@ def read_tket_json(text: str) -> QuantumCircuit:
         raise ReadError("expected a pytket circuit, as Circuit.to_dict() gives it, with the key 'commands'")
     with parsing("pytket JSON"):
         limits.check(len(data["qubits"]), limits.QUBITS, "qubits")
-        limits.check(len(data["commands"]), limits.GATES, "gates")
         return convert(Circuit.from_dict(data))
 
 
@@ -40,6 +39,8 @@ def convert(source: Any) -> QuantumCircuit:
     """A `pytket.Circuit` as Qiskit's. Its symbols become free parameters, still in half-turns."""
     if not isinstance(source, Circuit):
         raise ReadError(f"expected a pytket Circuit, found a {type(source).__name__}")
+    limits.check(source.n_qubits, limits.QUBITS, "qubits")
+    limits.check(source.n_gates, limits.GATES, "gates")
     source, free = source.copy(), source.free_symbols()
     with parsing("as a pytket circuit"):
         DecomposeBoxes().apply(source)

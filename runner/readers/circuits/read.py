@@ -3,19 +3,23 @@
 import io
 import os
 import re
+import struct
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from qiskit import QuantumCircuit, qpy
 from qiskit.circuit import Operation
+from qiskit.qpy import formats
 
+from runner.readers import limits
 from runner.readers.circuits.flatten import flatten
 from runner.readers.circuits.notes import noted
 from runner.readers.circuits.qasm2 import read_qasm2
 from runner.readers.cirq_json import is_cirq_json, read_cirq_json
 from runner.readers.decoding.files import is_inline, is_path, load, package_of
-from runner.readers.decoding.text import check_nesting, decode, numbered_lines
+from runner.readers.decoding.sizes import check_brackets
+from runner.readers.decoding.text import decode, numbered_lines
 from runner.readers.names import count_numbered, number_of, split_names
 from runner.readers.read_error import ReadError, parsing, printable, quote, reading
 
@@ -74,10 +78,16 @@ def _from_bytes(data: bytes) -> QuantumCircuit:
         return _read_qpy(data)
     if data.startswith(b"\x80"):
         raise ReadError(f"this is a pickle, and loading one can run code; save the circuit as {_FORMS}")
-    text = _STIM_REPR.sub("", decode(data))
-    code = _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), text)
-    check_nesting(code)
-    if code.lstrip().startswith("{"):
+    text = decode(data)
+    if "stim.Circuit(" in text:
+        text = _STIM_REPR.sub("", text)
+    code = text
+    if "#" in text or "//" in text or "/*" in text:
+        code = _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), text)
+    is_json = re.match(r"\s*\{", code)
+    check_brackets(code, limits.GATES if is_json else None, "gates")
+    if is_json:
+        limits.check(code.count('GateOperation"'), limits.GATES, "gates")
         if is_cirq_json(text):
             return _from_object(read_cirq_json(text))
         from runner.readers.circuits.from_tket import read_tket_json
@@ -114,9 +124,18 @@ def _with_cirq_names(circuit: QuantumCircuit, text: str) -> QuantumCircuit:
 
 def _read_qpy(data: bytes) -> QuantumCircuit:
     with parsing("QPY"):
-        circuits = qpy.load(io.BytesIO(data))
-    if len(circuits) != 1:
-        raise ReadError(
-            f"expected one circuit, found {len(circuits)}; for a sweep, save each in a file of its own"
-        )
-    return circuits[0]
+        _, version, _, _, _, circuits = struct.unpack_from(formats.FILE_HEADER_PACK, data)
+        if circuits != 1:
+            raise ReadError(
+                f"expected one circuit, found {circuits}; for a sweep, save each in a file of its own"
+            )
+        if 2 <= version <= qpy.QPY_VERSION:
+            # Versions 5, 10 and 16 each put a field before the circuit's header.
+            start = formats.FILE_HEADER_SIZE + (version >= 5) + (version >= 10) + 8 * (version >= 16)
+            header = formats.CIRCUIT_HEADER_V2._make(
+                struct.unpack_from(formats.CIRCUIT_HEADER_V2_PACK, data, start)
+            )
+            limits.check(header.num_qubits, limits.QUBITS, "qubits")
+            limits.check(header.num_clbits, limits.GATES, "classical bits")
+            limits.check(header.num_instructions, limits.GATES, "gates")
+        return qpy.load(io.BytesIO(data))[0]

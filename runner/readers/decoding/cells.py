@@ -16,6 +16,9 @@ def delimiter_of(line: str) -> str:
 
 def split_cells(line: str, delimiter: str, at: int) -> list[str]:
     """The cells of line number `at`, without quotes and without the empty ones at the end."""
+    # Before a huge line is split. A spreadsheet may end a row with thousands of empty cells.
+    found = len(line.split(maxsplit=2 * limits.COLUMNS)) if delimiter == " " else line.count(delimiter)
+    limits.check(found // 2 + 1, limits.COLUMNS, "columns", at)
     spaced = " ".join(line.split()) if delimiter == " " else line
     try:
         cells = [

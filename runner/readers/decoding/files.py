@@ -17,6 +17,7 @@ from runner.readers.read_error import ReadError, parsing, quote
 _STREAMS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _MOST_WRAPPERS = 3
+_LimitFor = Callable[[bytes], int]
 # Several lines, OpenQASM, JSON, a dense label, or a term such as `[X0]` or `X(0)`: a file is seldom named so.
 _INLINE = re.compile(r'\n|\A(?:OPENQASM |\[?\{"|[+-]?[IXYZ]+\Z)|(?:\A|[ *@])(?:\[[XYZ]\d|[XYZ]\((?:q\()?\d)')
 
@@ -45,13 +46,20 @@ def is_matrix(value: object) -> bool:
     )
 
 
-def load(path: "str | os.PathLike[str]", key: str | None = None, limit: int | None = None) -> bytes:
-    """The file's content, unpacked. `key` picks the member of a zip archive that holds several."""
-    limit = limit or limits.BYTES
+def is_archive(start: bytes) -> bool:
+    return start.startswith((*_STREAMS, *_ZIP))
+
+
+def load(
+    path: "str | os.PathLike[str]", key: str | None = None, limit_for: _LimitFor = lambda _: limits.BYTES
+) -> bytes:
+    """The file's content, unpacked. `key` picks the member of a zip archive that holds several.
+
+    `limit_for` gets the first bytes of the file, and of what each archive holds, and gives the most that may come.
+    """
     try:
         with Path(path).expanduser().open("rb") as file:
-            limits.check(os.fstat(file.fileno()).st_size, limit, "bytes")
-            data = _read(file, limit)
+            data = _read(file, limit_for, os.fstat(file.fileno()).st_size)
     except OSError as error:
         raise ReadError(f"cannot read the file: {error.strerror or error}") from None
     except (UnicodeError, RuntimeError) as error:
@@ -60,9 +68,9 @@ def load(path: "str | os.PathLike[str]", key: str | None = None, limit: int | No
         opener = next((opener for magic, opener in _STREAMS.items() if data.startswith(magic)), None)
         if opener:
             with parsing("compressed data"), opener(io.BytesIO(data)) as stream:
-                data = _read(stream, limit)
+                data = _read(stream, limit_for)
         elif data.startswith(_ZIP):
-            data = _member(data, key, limit)
+            data = _member(data, key, limit_for)
         else:
             return data
     raise ReadError(f"more than the limit of {_MOST_WRAPPERS} archives, one inside another")
@@ -81,21 +89,21 @@ def choose(names: Sequence[str], key: str | None, what: str) -> str:
     raise ReadError(f"{problem}; choose one with --key: {listed}")
 
 
-def _read(stream: Any, limit: int) -> bytes:
-    blocks, size = [], 0
-    while block := stream.read(2**24):
-        size += len(block)
-        limits.check(size, limit, "bytes")
-        blocks.append(block)
-    return b"".join(blocks)
+def _read(stream: Any, limit_for: _LimitFor, stated_size: int = 0) -> bytes:
+    block, content = stream.read(2**16), io.BytesIO()
+    limit = limit_for(block)
+    while block:
+        limits.check(max(stated_size, content.tell() + len(block)), limit, "bytes")
+        content.write(block)
+        block = stream.read(2**24)
+    return content.getvalue()
 
 
-def _member(data: bytes, key: str | None, limit: int) -> bytes:
+def _member(data: bytes, key: str | None, limit_for: _LimitFor) -> bytes:
     with parsing("zip data"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
         if "[Content_Types].xml" in names or "mimetype" in names:
             raise ReadError("this is a spreadsheet or a document: save it as CSV or plain text")
         name = names[0] if len(names) == 1 else choose(names, key, "files")
-        limits.check(archive.getinfo(name).file_size, limit, "bytes")
         with archive.open(name) as stream:
-            return _read(stream, limit)
+            return _read(stream, limit_for, archive.getinfo(name).file_size)

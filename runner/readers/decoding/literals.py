@@ -4,10 +4,11 @@ import ast
 import json
 import re
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 from runner.readers import limits
-from runner.readers.decoding.text import check_nesting
+from runner.readers.decoding.sizes import check_brackets
 from runner.readers.read_error import ReadError, line_at, quote
 
 # Python's parser needs about 200 bytes of memory for each character.
@@ -20,11 +21,15 @@ class Pairs(list[tuple[Any, Any]]):
     """A JSON object or Python dict, as its (key, value) pairs."""
 
 
-def parse_data(text: str) -> Any:
-    """JSON, with comments allowed, or else a Python literal such as printing a list gives."""
-    check_nesting(text)
-    if any(mark in text for mark in ("#", "//", "/*")):
-        text = _STRING_OR_COMMENT.sub(lambda match: match[1] or "", text)
+def parse_data(text: str, check_size: Callable[[str], object]) -> Any:
+    """JSON, with comments allowed, or else a Python literal such as printing a list gives.
+
+    `check_size` first gets the text without its comments, and must call `check_brackets`.
+    """
+    if last := max(map(text.rfind, ("#", "//", "/*"))) + 1:
+        end = text.find("\n", last) % (len(text) + 1)
+        text = _STRING_OR_COMMENT.sub(lambda match: match[1] or "", text[:end]) + text[end:]
+    check_size(text)
     try:
         return json.loads(text, object_pairs_hook=Pairs, parse_int=_integer)
     except json.JSONDecodeError as error:
@@ -36,7 +41,7 @@ def parse_data(text: str) -> Any:
 def parse_python(text: str) -> ast.expr:
     """The one expression in `text`, which may be assigned to a name and may follow imports."""
     limits.check(len(text), _LONGEST_PYTHON, "characters of Python")
-    check_nesting(text)
+    check_brackets(text)
     start = len(text) - len(text.lstrip())
     try:
         with warnings.catch_warnings(action="ignore"):

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from runner.readers import limits
-from runner.readers.read_error import ReadError, line_at
+from runner.readers.read_error import ReadError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -49,7 +49,7 @@ def decode(data: bytes) -> str:
     if "```" in text:
         text = re.sub(r"(?m)^```\w* *$", "", text)
     limits.check(text.count("\n"), limits.LINES, "lines")
-    if not text.strip():
+    if not text or text.isspace():
         raise ReadError("the file is empty")
     return text
 
@@ -62,17 +62,13 @@ def without_comments(text: str) -> str:
 
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
-    """The lines that are not blank, with their numbers."""
-    return ((number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip())
-
-
-def check_nesting(text: str) -> None:
-    """Refuse brackets nested so deeply that a recursive parser would run out of stack."""
-    depth = 0
-    for bracket in re.finditer(r"([(\[{])|[)\]}]", text):
-        depth = depth + 1 if bracket.lastindex else max(depth - 1, 0)
-        if depth > limits.NESTING:
-            limits.check(depth, limits.NESTING, "nested brackets", line_at(text, bracket.start()))
+    """The lines that are not blank, with their numbers. The text is split only as far as it is read."""
+    start, first = 0, 1
+    while start < len(text):
+        end = text.find("\n", start + 2**16) % (len(text) + 1)
+        lines = text[start:end].split("\n")
+        yield from ((number, line) for number, line in enumerate(lines, first) if line and not line.isspace())
+        start, first = end + 1, first + len(lines)
 
 
 def _encoding(data: bytes) -> str:

@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import NoReturn, TypeAlias
 
 from runner.readers import limits
-from runner.readers.decoding.text import check_nesting
+from runner.readers.decoding.sizes import DIGITS, check_brackets, count_runs
 from runner.readers.names import name_of, number_of, wire_name
 from runner.readers.observables.terms import LoadedObservable, Terms, from_factors, from_named
 from runner.readers.read_error import ReadError, line_at, quote
@@ -25,7 +25,7 @@ FACTOR = re.compile(
     rf"(?<![a-z_])(?!H\([a-z]\w*\)|H\(\)){_NAME}(?:{_WIRE}|\(['\"])", re.IGNORECASE | re.ASCII
 )
 _TOKEN = re.compile(
-    rf"(?P<pauli>{_NAME}{_WIRE}|I\b)"
+    rf"(?P<pauli>{_NAME}{_WIRE}|I\b|Identity\b(?!\())"
     r"|(?P<number>(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?(?:j|(?-i:i)(?=\)))?(?![\d.,ej])|nan\b|inf\b)"
     r"|(?P<open>(?:np\.(?:float|complex)\d+)?\()|(?P<mark>[-+*@)])|(?P<other>\S+)",
     re.IGNORECASE | re.ASCII,
@@ -34,6 +34,10 @@ _CIRQ_TERM = re.compile(r"[-+]?(?<!\d)\d+\.\d{3}(?:\*[IXYZ](?:\([^()]*(?:\([^()]
 _ROUNDED = (
     "Cirq prints a PauliSum with three decimals and leaves out smaller terms, so the value is that of the rounded "
     "sum; cirq.to_json or repr saves it in full"
+)
+_TAB = (
+    "the number after a tab could be the coefficient of what precedes it, or a constant that is added. Give one "
+    "term a line, or write a sum without tabs"
 )
 # Products of sums may add this many terms to those that the file spells out.
 _MOST_EXPANDED = 1_000_000
@@ -44,7 +48,11 @@ _Term: TypeAlias = tuple[int, int, complex, int]
 
 def read_expression(text: str) -> LoadedObservable:
     """The sum that a text without comments spells, multiplied out."""
-    check_nesting(text)
+    if len(text) > limits.TERMS:
+        # With the constants. The sign of an exponent or of an imaginary part starts no term.
+        inner = sum(map(text.count, ("e-", "e+", "E-", "E+", "j", "i)")))
+        limits.check_terms(count_runs(text, DIGITS, b"+-\n") - inner, 0)
+    check_brackets(text)
     parser = _Parser(_without_title(text))
     terms = parser.sum()
     if parser.token:
@@ -121,7 +129,11 @@ class _Parser:
     def sum(self) -> list[_Term]:
         terms = self.product()
         while self.at("+", "-") or (self.on_new_line and not self.at(")")):
+            start, before = self.token.start() if self.token else 0, terms[-1]
+            after_tab = not self.on_new_line and self.text[start - 1] == "\t"
             terms += self.product()
+            if after_tab and terms[-1][:2] == (0, 0) != before[:2] and not self.text[start + 1].isspace():
+                raise ReadError(_TAB, line_at(self.text, start))
             limits.check(len(terms), limits.TERMS, "terms")
         return terms
 

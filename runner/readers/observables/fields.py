@@ -2,7 +2,7 @@
 
 import re
 
-from runner.readers.read_error import ReadError, quote
+from runner.readers.read_error import ReadError, line_at, quote
 
 _ROLES = {
     "imag": r"im|imag|imaginary",
@@ -12,6 +12,34 @@ _ROLES = {
     # Ignoring one of these would change what the term means.
     "unread": r"qubits?|wires?|sites?|targets?|indices|sign|phase|factor|scale",
 }
+
+
+_VALUE = rf"(?<![a-z])(?:{_ROLES['value']}|real)(?![a-z])"
+_STATED = rf"{_VALUE}[ _]*[(\[/]? *(?:in )?(?:units of )?"
+_SCALE = re.compile(
+    rf"{_STATED}[x\u00d7*/]? *(?:10 ?[\^*\u207b-]|1(?:\.0)?e[-+]?\d|100+\b|%|percent)", re.IGNORECASE
+)
+_UNIT = re.compile(
+    rf"{_STATED}((?:m|milli-?)(?:ha|hartrees?|e_?h)|m?ev|k(?:cal|j)/mol|cm\^?-1|[kmg]?hz|ry(?:dberg)?)\b",
+    re.IGNORECASE,
+)
+
+
+def names_coefficient(line: str) -> bool:
+    """Whether a line of words could be a header with a column of coefficients."""
+    return bool(re.search(_VALUE, line, re.IGNORECASE))
+
+
+def unit_warnings(opening: str) -> tuple[str, ...]:
+    """A unit that a header gives the coefficients stays theirs. A scale, as in `coefficient (x1000)`, is refused."""
+    if scale := _SCALE.search(opening):
+        raise ReadError(
+            f"{quote(opening[scale.start() :].partition(chr(10))[0])} states a scale, so the coefficients could be "
+            "meant as they stand or rescaled. Write them in full, and remove the scale",
+            line_at(opening, scale.start()),
+        )
+    unit = _UNIT.search(opening)
+    return (f"the coefficients are in {unit[1]}, and so are the results and --precision",) if unit else ()
 
 
 def roles(names: list[str]) -> dict[str, int]:

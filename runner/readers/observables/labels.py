@@ -26,7 +26,7 @@ _ORDER_LINE = re.compile(
 def take_order_line(text: str) -> tuple[str, str | None]:
     """The text without its `qubit_order: left` line, and what that line says."""
     order = None
-    if "order" not in text.lower():
+    if "rder" not in text and "RDER" not in text:
         return text, None
     for match in _ORDER_LINE.finditer(text):
         said = match[1].lower()

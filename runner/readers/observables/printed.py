@@ -31,9 +31,9 @@ _CIRQ_SUM = re.compile(r"\s*cirq\.PauliSum\(cirq\.LinearDict\(\{(.*)\}\)\)\s*\Z"
 
 def in_general_form(text: str) -> str:
     """The text of qulacs, CUDA-Q or Cirq's `repr` respelt as a sum or a table. Lines keep their numbers."""
-    if _QULACS.match(text[:4096]):
+    if _QULACS.match(text[:4096]) or re.search(r"\b[XYZ] \d+ [XYZ] \d", text[:4096]):
         text = re.sub(_CPP_COMPLEX, r"(\1+\2j)", text)
-        return re.sub(r"([IXYZ]) (?=\d)", r"\1", text)
+        return re.sub(r"([IXYZ]) (?=\d+(?![\d.]))", r"\1", text)
     if "cirq." in text:
         text = re.sub(r"cirq\.(?:Line|Grid)Qubit\(", "q(", text)
         text = re.sub(r"cirq\.NamedQubit\('([^']*)'\)", r"\1", text)
@@ -76,6 +76,7 @@ def read_tket_list(data: Any) -> LoadedObservable | None:
 
 def _tket_text(text: str) -> LoadedObservable:
     """`{(Xq[0], Zq[1]): 0.5, (): 1}`."""
+    limits.check_terms(text.count(":"), 0)
     position, end, terms = text.index("{") + 1, len(text.rstrip()) - 1, []
     while position < end:
         term = _TKET_TERM.match(text, position, end)

@@ -7,13 +7,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from runner.readers import limits
 from runner.readers.cirq_json import is_cirq_json, read_cirq_json
+from runner.readers.decoding import sizes
 from runner.readers.decoding.files import is_inline, is_matrix, is_path, load, package_of
 from runner.readers.decoding.literals import parse_data
 from runner.readers.decoding.text import NotText, decode, without_comments
 from runner.readers.names import count_numbered, listed, split_names
-from runner.readers.observables import bracketed, expression, fcidump, hdf5, objects, printed
+from runner.readers.observables import bracketed, expression, fcidump, hdf5, objects, printed, sparse_rows
 from runner.readers.observables.fermions import map_molecule
+from runner.readers.observables.fields import unit_warnings
 from runner.readers.observables.labels import agreed_order, take_order_line
 from runner.readers.observables.structured import read_pasted, read_structure
 from runner.readers.observables.table import read_table
@@ -134,7 +137,17 @@ def _from_bytes(data: bytes, options: ReadOptions) -> LoadedObservable:
     if is_cirq_json(whole):
         return _from_object(read_cirq_json(whole), options)
     whole, stated = take_order_line(whole)
-    text = printed.in_general_form(without_comments(whole))
+    warnings = unit_warnings(whole[:4096])
+    loaded = _from_text(whole, stated, options)
+    return replace(loaded, warnings=(*loaded.warnings, *warnings))
+
+
+def _from_text(whole: str, stated: str | None, options: ReadOptions) -> LoadedObservable:
+    """`stated` is the qubit order that the file gave."""
+    text = without_comments(whole)
+    if not _DATA.match(text):
+        sizes.check_written_terms(text)
+    text = printed.in_general_form(text)
     opening = text[:65536]
     if re.search(r"^[ \t]*OPENQASM\b", opening, re.MULTILINE):
         raise ReadError("this is a circuit, not an observable; a circuit goes after --circuit")
@@ -145,10 +158,15 @@ def _from_bytes(data: bytes, options: ReadOptions) -> LoadedObservable:
     if loaded := printed.read_printed(text):
         return loaded
     if _DATA.match(text):
-        order, parsed = agreed_order(stated, options.qubit_order), parse_data(whole)
+        order, parsed = agreed_order(stated, options.qubit_order), parse_data(whole, _check_data)
         return printed.read_tket_list(parsed) or LoadedObservable(read_structure(parsed, order, whole))
-    if bracketed.TERM.search(opening):
-        return bracketed.read_bracketed(text)
-    if expression.FACTOR.search(opening):
-        return expression.read_expression(text)
-    return LoadedObservable(read_table(text, agreed_order(stated, options.qubit_order)))
+    in_brackets = bracketed.TERM.search(opening)
+    if not (in_brackets or expression.FACTOR.search(opening)):
+        return read_table(text, agreed_order(stated, options.qubit_order))
+    if sparse_rows.is_table(opening if opening == text else opening.rpartition("\n")[0]):
+        return read_table(text, None, sparse=True)
+    return bracketed.read_bracketed(text) if in_brackets else expression.read_expression(text)
+
+
+def _check_data(text: str) -> None:
+    sizes.check_terms(text, sizes.check_brackets(text, limits.TERMS, "terms"))

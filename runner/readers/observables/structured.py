@@ -21,6 +21,7 @@ _SPARSE_LABEL = re.compile(rf"(?:[IXYZ][ _]?\d{{1,9}}\s*){{0,{limits.QUBITS}}}")
 
 def read_structure(data: Any, order: str | None, text: str = "") -> Observable:
     """`text` is what `data` was parsed from, if anything, and serves to find a term's line."""
+    limits.check_terms(len(data) if isinstance(data, Mapping | list | tuple) else 0, 0)
     fields = _fields(data)
     order = agreed_order(fields.pop("qubit_order", None), order)
     entries = _entries(data, fields)
@@ -101,6 +102,10 @@ def _entries(data: Any, fields: dict[str, Any]) -> list[Any]:
     for key in [*lists[1:], *(key for key in fields if re.search("const|offset|shift|nuclear", key))]:
         raise ReadError(
             f"cannot tell whether {quote(key)} adds to {quote(lists[0])}; make it a term or remove it"
+        )
+    for key in fields.keys() & {"scale", "factor", "prefactor", "multiplier"}:
+        raise ReadError(
+            f"cannot tell whether {quote(key)} multiplies {quote(lists[0])}; apply it or remove it"
         )
     columns = [fields[key] for key in ("coeffs", "coefficients", "weights") if key in fields]
     return _zipped(_as_list(inner), _as_list(columns[0])) if columns else _entries(inner, _fields(inner))

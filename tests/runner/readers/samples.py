@@ -35,6 +35,8 @@ OBSERVABLES = {
     "empty imaginary parts": "label,re,im\nIII,-1.25,\nXZI,0.5,0\nIIY,-0.025\nZIZ,2,\n",
     "label first": "III -1.25\nXZI 0.5\nIIY -0.025\nZIZ 2.0\n",
     "label last": "-1.25\tIII\n0.5\tXZI\n-0.025\tIIY\n2.0\tZIZ\n",
+    "sparse table": "term\tcoefficient\nI\t-1.25\nX0 Z1\t0.5\nY2\t-0.025\nZ0 Z2\t2.0\n",
+    "sparse csv": ",coeff,term\n0,-1.25,[]\n1,0.5,[X0 Z1]\n2,-0.025,[Y2]\n3,2,[Z0 Z2]\n",
     "signs apart": "-1.25 * III\n+ 0.5 * XZI\n- 0.025 * IIY\n+ 2.0 * ZIZ\n",
     "signed labels": "-___ 1.25\n+XZ_ 0.5\n-__Y 0.025\n+Z_Z 2.0\n",
     "csv": "pauli,coefficient\nIII,-1.25\nXZI,0.5\nIIY,-0.025\nZIZ,2.0\n",
