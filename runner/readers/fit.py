@@ -288,6 +288,14 @@ def _doubts(observable: Observable, circuit: QuantumCircuit) -> list[str]:
     )
     if observable.qubits > circuit.num_qubits or not observed:
         return []
+    if notes_of(circuit).sdk == "pytket" and any(
+        name.startswith("node[") for name in notes_of(circuit).names
+    ):
+        return [
+            "pytket has placed the circuit on a device's nodes, and the observable's qubit k is taken to be node[k]. "
+            "If it names the qubits as they were before, give the circuit uncompiled; if not, --observable-qubits "
+            "physical says so"
+        ]
     if observable.qubits < circuit.num_qubits:
         if any(each.name == "q" and each.size >= observable.qubits for each in circuit.qregs[1:]):
             return [

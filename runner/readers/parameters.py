@@ -15,7 +15,7 @@ from runner.readers.decoding.cells import cell_numbers, delimiter_of, split_cell
 from runner.readers.decoding.files import is_path, load, package_of
 from runner.readers.decoding.literals import Pairs, parse_data
 from runner.readers.decoding.numbers import number
-from runner.readers.decoding.sizes import check_brackets
+from runner.readers.decoding.sizes import DIGITS, check_brackets, count_runs
 from runner.readers.decoding.text import decode, numbered_lines, without_comments
 from runner.readers.names import listed
 from runner.readers.read_error import ReadError, printable, quote, reading
@@ -23,7 +23,7 @@ from runner.readers.statevector import NPY_MAGIC, read_npy
 from schedules.pauli.bits import Floats
 
 _ROW_NUMBERS = ("", "index", "point")
-_MOST_TITLES, _LONGEST_HEADER = 100, 2**20
+_MOST_TITLES, _MOST_OTHER_NUMBERS, _LONGEST_HEADER = 100, 20, 2**20
 _HEADING_WITH_UNIT = re.compile(
     r"(?<![^\s,;])[^\W\d][^\s,;]*(?: +[(\[][^()\[\]]*[)\]]| +(?:/ *|in +)[^\s,;]+)"
 )
@@ -220,7 +220,9 @@ def _from_table(text: str, names: _Parameters) -> list[_Row]:
     delimiter = delimiter_of(last)
     if delimiter == "," and (len(names) == 1 or re.search(r"\d +[-+\d]", last)):
         # The comma may be a decimal one: it separates columns only where a header or a spacer agrees.
-        above = (line.split(",") for _, line in lines[:_MOST_TITLES] if "," in line.strip(" ,"))
+        above = (
+            line[:_LONGEST_HEADER].split(",") for _, line in lines[:_MOST_TITLES] if "," in line.strip(" ,")
+        )
         headed = any(names.has(cell.strip(' "')) for cells in above for cell in cells)
         spacer = last.endswith(",") or ",," in last
         delimiter = "," if headed or spacer or re.match(r'\s*(?:""|index)?,', lines[0][1]) else " "
@@ -258,6 +260,9 @@ def _from_table(text: str, names: _Parameters) -> list[_Row]:
 def _lines_and_comments(text: str, names: _Parameters) -> tuple[list[_Line], list[_Line]]:
     """A comment that holds just the names counts as a line, because numpy.savetxt writes the header so."""
     lines, comments = list[_Line](), list[_Line]()
+    if len(text) > (most := limits.POINTS * (2 * len(names) + _MOST_OTHER_NUMBERS)):
+        what = f"numbers, which is ample for {limits.POINTS:,} points of this circuit"
+        limits.check(count_runs(text, DIGITS, b" \t,;|\n"), most, what)
     for at, whole in numbered_lines(text):
         line = without_comments(whole)
         if comment := whole[len(line) :].lstrip("#%/ \t"):
@@ -268,7 +273,7 @@ def _lines_and_comments(text: str, names: _Parameters) -> tuple[list[_Line], lis
                 comments.append((at, comment))
         if line.strip(' \t,;"'):
             lines.append((at, line))
-            limits.check(len(lines), limits.POINTS + _MOST_TITLES, "points")
+            limits.check(len(lines) - _MOST_TITLES, limits.POINTS, "points")
     return lines, comments
 
 

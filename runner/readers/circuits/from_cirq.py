@@ -66,9 +66,11 @@ class _Builder:
         gate, qubits = operation.gate, [self.places[qubit] for qubit in operation.qubits]
         if cirq.control_keys(operation):
             raise ReadError(f"classical control ({quote(operation)}) is not supported in a state circuit")
-        if not qubits or isinstance(gate, cirq.IdentityGate | cirq.WaitGate):
+        if not qubits or isinstance(gate, cirq.IdentityGate):
             return
-        if isinstance(gate, cirq.MeasurementGate | cirq.PauliMeasurementGate):
+        if isinstance(gate, cirq.WaitGate):
+            self.circuit.delay(self.symbols.angle(gate.duration.total_nanos()), qubits, unit="ns")
+        elif isinstance(gate, cirq.MeasurementGate | cirq.PauliMeasurementGate):
             self.circuit.measure(qubits, qubits)
         elif isinstance(gate, cirq.ResetChannel):
             self.circuit.reset(qubits)

@@ -7,6 +7,7 @@ from qiskit import QuantumCircuit
 
 from runner.readers import limits
 from runner.readers.circuits.notes import noted
+from runner.readers.circuits.qnode import tape_of
 from runner.readers.names import count_numbered, numbering, wire_name
 from runner.readers.read_error import ReadError, parsing, quote
 
@@ -18,19 +19,15 @@ _NO_EFFECT = ("Identity", "GlobalPhase", "Barrier", "Snapshot", "WireCut")
 
 def convert(source: Any) -> QuantumCircuit:
     """The operations as Qiskit's. A numbered wire keeps its number, and named wires follow."""
-    wires = []
+    wires, warnings = [], list[str]()
     if isinstance(source, qml.QNode):
         wires = list(source.device.wires or [])
-        try:
-            source = qml.workflow.construct_tape(source)()
-        except TypeError:
-            raise ReadError(
-                "the QNode takes arguments; give qml.workflow.construct_tape(qnode)(*arguments) instead"
-            ) from None
+        source, warnings = tape_of(source)
     elif isinstance(source, qml.operation.Operator):
         source = qml.tape.QuantumScript([source])
     if not isinstance(source, qml.tape.QuantumScript):
         raise ReadError(f"expected a PennyLane tape or QNode, found a {type(source).__name__}")
+    limits.check(len(source.operations), limits.GATES, "gates")
     names = numbering(map(wire_name, [*wires, *source.wires]))
     places = {name: place for place, name in enumerate(names)}
     circuit = QuantumCircuit(len(names))
@@ -40,7 +37,9 @@ def convert(source: Any) -> QuantumCircuit:
     # Only a device gives named wires an order: a tape's is the accident of which gate comes first.
     ordered = count_numbered(names) == len(names) or names == list(map(wire_name, wires))
     certain = None if ordered else count_numbered(names)
-    return noted(circuit, sdk="pennylane", names=names, certain=certain, open_width=not wires)
+    return noted(
+        circuit, sdk="pennylane", names=names, certain=certain, open_width=not wires, warnings=warnings
+    )
 
 
 def _append(circuit: QuantumCircuit, operation: Any, places: dict[str, int], depth: int) -> None:
@@ -58,6 +57,8 @@ def _append(circuit: QuantumCircuit, operation: Any, places: dict[str, int], dep
         raise ReadError(f"{quote(name)} holds a batch of angles; give one circuit at a time")
     if name in _NAMES:
         getattr(circuit, _NAMES[name])(*map(float, operation.parameters), *qubits)
+    elif name == "Barrier" and not operation.only_visual:
+        circuit.barrier(*qubits)
     elif name in _NO_EFFECT:
         return
     elif operation.has_decomposition:

@@ -91,7 +91,7 @@ def _append(circuit: QuantumCircuit, instruction: Any) -> None:
             _append(circuit, part)
     elif name in _RESETS:
         for method in ("reset", *_RESETS[name]) if qubits else ():
-            getattr(circuit, method)(qubits)
+            getattr(circuit, method)(list(dict.fromkeys(qubits)))
     elif gate.produces_measurements and name.startswith("M"):
         for qubit in qubits:
             circuit.measure(qubit, qubit)

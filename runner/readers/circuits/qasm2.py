@@ -76,13 +76,14 @@ def _interaction(angles: tuple[float, ...]) -> Gate:
 
 def _check_size(text: str) -> None:
     """Before parsing, because Qiskit builds each register and broadcasts each gate as it goes."""
+    declarations = sum(map(text.count, ("OPENQASM", "include", "reg", "opaque")))
+    limits.check(text.count(";", text.rfind("}") + 1) - declarations, limits.GATES, "gates")
     sizes = {"q": 0, "c": 0}
     for register in re.finditer(r"\b([qc])reg\s+\w+\s*\[\s*0*(\d{1,12})", text):
         sizes[register[1]] += int(register[2])
         if sizes[register[1]] > (limit := limits.QUBITS if register[1] == "q" else limits.GATES):
             what = "qubits" if register[1] == "q" else "classical bits"
             limits.check(sizes[register[1]], limit, what, line_at(text, register.start()))
-    limits.check(text.count(";"), 2 * limits.GATES, "statements")
     if text.count(";") * sizes["q"] <= 4 * limits.GATES:
         return
     statements = re.sub(r"\{[^{}]*\}", ";", text).split(";")

@@ -81,6 +81,7 @@ def _from_bytes(data: bytes) -> QuantumCircuit:
     text = decode(data)
     if "stim.Circuit(" in text:
         text = _STIM_REPR.sub("", text)
+    limits.check(text.count(";"), 2 * limits.GATES, "statements")
     code = text
     if "#" in text or "//" in text or "/*" in text:
         code = _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), text)
@@ -93,6 +94,10 @@ def _from_bytes(data: bytes) -> QuantumCircuit:
         from runner.readers.circuits.from_tket import read_tket_json
 
         return read_tket_json(text)
+    from runner.readers.circuits.from_stim import is_stim, read_stim
+
+    if ";" not in code and is_stim(code):
+        return read_stim(text)
     if version := re.search(r"(?:^|;)[ \t]*(OPENQASM)\s+(\d)", code, re.IGNORECASE | re.MULTILINE):
         title = code[: version.start(1)]
         if ";" not in title:
@@ -103,8 +108,6 @@ def _from_bytes(data: bytes) -> QuantumCircuit:
         from runner.readers.circuits.qasm3 import read_qasm3
 
         return _with_cirq_names(read_qasm3(code), text)
-    from runner.readers.circuits.from_stim import is_stim, read_stim
-
     if is_stim(code):
         return read_stim(text)
     at, line = next(numbered_lines(code), (None, ""))

@@ -13,7 +13,9 @@ from runner.readers.read_error import ReadError, line_at, quote
 
 # Python's parser needs about 200 bytes of memory for each character.
 _LONGEST_PYTHON = 20_000_000
-_STRING_OR_COMMENT = re.compile(r'("[^"\\\n]*(?:\\.[^"\\\n]*)*"?)|(?://|#).*|/\*.*?(?:\*/|$)')
+_CODE_OR_COMMENT = re.compile(
+    r'((?:[^"#/]+|"[^"\\\n]*(?:\\.[^"\\\n]*)*"?){1,1000})|(?://|#).*|/\*.*?(?:\*/|$)'
+)
 _WRAPPERS = re.compile(r"(?:as)?array|float\d*|complex\d+|int\d*|str_|Pauli|PauliList")
 
 
@@ -26,9 +28,8 @@ def parse_data(text: str, check_size: Callable[[str], object]) -> Any:
 
     `check_size` first gets the text without its comments, and must call `check_brackets`.
     """
-    if last := max(map(text.rfind, ("#", "//", "/*"))) + 1:
-        end = text.find("\n", last) % (len(text) + 1)
-        text = _STRING_OR_COMMENT.sub(lambda match: match[1] or "", text[:end]) + text[end:]
+    if any(mark in text for mark in ("#", "//", "/*")):
+        text = _CODE_OR_COMMENT.sub(lambda match: match[1] or "", text)
     check_size(text)
     try:
         return json.loads(text, object_pairs_hook=Pairs, parse_int=_integer)

@@ -21,10 +21,12 @@ _PLAIN = {
     **dict.fromkeys("\u2018\u2019", "'"),
     **dict.fromkeys("\u0085\u2028\u2029", "\n"),
 }
-# The sign that starts a comment, and not a spreadsheet's error value.
-HASH = r"#(?!N/A|(?:DIV/0|NULL|NUM|REF|VALUE|SPILL)!|NAME\?|#{3,}[,;\t])"
-_COMMENT = re.compile(rf"(?:{HASH}|//).*")
-_PERCENT_COMMENT = re.compile(r"^[ \t]*%.*", re.MULTILINE)
+_COMMENTS = {
+    # A spreadsheet's error value is no comment.
+    "#": re.compile(r"#(?!N/A|(?:DIV/0|NULL|NUM|REF|VALUE|SPILL)!|NAME\?|#{3,}[,;\t]).*"),
+    "//": re.compile(r"//.*"),
+    "%": re.compile(r"^[ \t]*%.*", re.MULTILINE),
+}
 
 
 class NotText(ReadError):
@@ -56,9 +58,9 @@ def decode(data: bytes) -> str:
 
 def without_comments(text: str) -> str:
     """Blank out what follows # or //, and lines that start with %."""
-    if "#" in text or "//" in text:
-        text = _COMMENT.sub("", text)
-    return _PERCENT_COMMENT.sub("", text) if "%" in text else text
+    for mark, comment in _COMMENTS.items():
+        text = comment.sub("", text) if mark in text else text
+    return text
 
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:

@@ -31,7 +31,7 @@ _SAVE_AS_TEXT = (
     "Save the operator as text: Path('operator.txt').write_text(str(operator)) for a QubitOperator, or "
     "json.dump([(label, c.real) for label, c in operator.to_list()], file) for a SparsePauliOp"
 )
-_DATA = re.compile(r"\s*(?:\w+\s*=\s*)?(?:\{|/\*|\[\s*(?:[\[({\"']|\]\s*\Z))")
+_DATA = re.compile(r"\s*(?:\w{1,200}\s*=\s*)?(?:\{|/\*|\[\s*(?:[\[({\"']|\]\s*\Z))")
 
 
 def read_observable(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 
+from runner.readers import limits
 from runner.readers.decoding.cells import cell_numbers, delimiter_of, split_cells
 from runner.readers.decoding.numbers import number
 from runner.readers.decoding.text import numbered_lines
@@ -24,6 +25,7 @@ _Row = tuple[int, str, str]
 
 def read_table(text: str, order: str | None, *, sparse: bool = False) -> LoadedObservable:
     """The terms of a text without comments. `order` says at which end of a dense label qubit 0 stands."""
+    limits.check_terms(0, max(map(len, _WIDE_LABEL.findall(text[:65536])), default=0))
     lines = [(at, line) for at, line in numbered_lines(text) if not _BLANK_OR_RULE.fullmatch(line)]
     is_title = sparse_rows.is_title if sparse else _is_title
     first = next((index for index, (_, line) in enumerate(lines) if not is_title(line)), None)

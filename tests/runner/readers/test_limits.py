@@ -2,12 +2,16 @@
 
 import gzip
 import io
+import json
 import random
 import zipfile
 
+import numpy as np
 import pytest
+from qiskit import QuantumCircuit, qpy
 
 from runner.readers import limits, read_circuit, read_observable, read_parameters
+from runner.readers.decoding import sizes
 from schedules.errors import InputError
 from tests.runner.readers.samples import CIRCUITS, FCIDUMP, OBSERVABLES, PASTED
 
@@ -89,6 +93,78 @@ def test_observables_past_a_limit(text, cause, save):
 def test_circuits_past_a_limit(text, cause, save):
     with pytest.raises(InputError, match=cause):
         read_circuit(save(text))
+
+
+MANY_TERMS = {
+    "sum": lambda n: " + ".join(["(1e-3+0j) * X(0) @ Z(1)"] * n),
+    "constants": lambda n: "X0" + " - 1.5e-3" * (n - 1),
+    "lower case": lambda n: "-".join(["x(q[0])"] * n),
+    "brackets": lambda n: " +\n".join(["np.complex128(-1+0j) [X0 Z1]"] * n),
+    "qulacs": lambda n: " + ".join(["(-1,0) X 0 Z 1"] * n),
+    "dense table": lambda n: "label,coeff\n" + "XZ,-1e-3 # -X\n" * n,
+    "sparse table": lambda n: "X0 Z1\t-1e-3\n" * n,
+    "alternating": lambda n: "XZ\n-1\n" * n,
+    "pytket": lambda n: "{" + ", ".join(["(Xq[0], Zq[1]): -1"] * n) + "}",
+    "map": lambda n: "{" + ", ".join(['"XZ": "0,5"'] * n) + "}",
+    "pairs": lambda n: '{"n": [1], "terms": [' + ", # a, b\n".join(['["XZ", [1, 0]]'] * n) + "]}",
+}
+
+
+@pytest.mark.parametrize("form", MANY_TERMS)
+def test_terms_are_counted_exactly_before_they_are_parsed(form, save, monkeypatch):
+    """A parser would stop at the stray sign, with another message."""
+    monkeypatch.setattr(limits, "TERMS", 50)
+    monkeypatch.setattr(sizes, "_BLOCK", 37)
+    assert len(read_observable(save(MANY_TERMS[form](50)), qubit_order="left").observable) == 1
+    with pytest.raises(InputError, match="limit of 50 terms"):
+        read_observable(
+            save(MANY_TERMS[form](51).replace("1", "1?", 1).replace("x(", "?x(", 1)), qubit_order="left"
+        )
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda n: str([0.5] * n),
+        lambda n: str([[0.5]] * n),
+        lambda n: json.dumps({"a": [0.5] * n}),
+        lambda n: json.dumps([{"a": 0.5}] * n),
+        lambda n: "a\n" + "0.5\n" * n,
+    ],
+)
+def test_points_are_counted_before_they_are_parsed(write, save, monkeypatch):
+    monkeypatch.setattr(limits, "POINTS", 50)
+    assert read_parameters(save(write(50)), ["a"]).shape == (50, 1)
+    with pytest.raises(InputError, match="limit of 50 points"):
+        read_parameters(save(write(200).replace("0.5", "?", 1)), ["a"])
+
+
+@pytest.mark.parametrize("values", [range(10**12), {"a": range(10**12)}, np.broadcast_to(0.0, (1, 10**12))])
+def test_points_in_objects_are_counted_before_they_are_copied(values):
+    with pytest.raises(InputError, match="limit of 100,000 points"):
+        read_parameters(values, ["a"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [QASM2 + "qreg q[1];?" + "x q[0];" * 51, "X 0 ?\n" * 51, '{"commands": [?' + "{}," * 50 + "{}]}"],
+    ids=["qasm2", "stim", "pytket"],
+)
+def test_gates_are_counted_before_they_are_parsed(text, save, monkeypatch):
+    monkeypatch.setattr(limits, "GATES", 50)
+    with pytest.raises(InputError, match="limit of 50 gates"):
+        read_circuit(save(text))
+
+
+@pytest.mark.parametrize("version", range(qpy.QPY_COMPATIBILITY_VERSION, qpy.QPY_VERSION + 1))
+def test_qpy_is_judged_by_its_header(version, save, monkeypatch):
+    circuit, buffer = QuantumCircuit(51), io.BytesIO()
+    circuit.x(range(51))
+    qpy.dump(circuit, buffer, version=version)
+    assert read_circuit(save(buffer.getvalue())).count_ops() == {"x": 51}
+    monkeypatch.setattr(limits, "GATES", 50)
+    with pytest.raises(InputError, match="limit of 50 gates"):
+        read_circuit(save(buffer.getvalue()[:100]))
 
 
 def mutants(text, count):
