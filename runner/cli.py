@@ -52,7 +52,7 @@ class _Verbs(click.Group):
             say(f"Error: {error}")
             ctx.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
         except (KeyboardInterrupt, click.Abort):
-            say("\nInterrupted. Nothing is lost: repeat the command to go on, or stop with `runner cancel`.")
+            say("\nInterrupted. Repeat the command to go on, or stop with `runner cancel`.")
             ctx.exit(INTERRUPTED)
         except MemoryError:
             say("Error: out of memory.")

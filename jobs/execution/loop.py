@@ -142,7 +142,7 @@ def _is_over(made: Pass, until: str) -> bool:
         if isinstance(made.refusal, OverCap):
             advice = "raise the cap with `runner submit --max-cost`, or `runner cancel`"
         kind = InputError if isinstance(made.refusal, InputError) else Refused
-        raise kind(f"{made.refusal}\nNothing is lost: {advice}.")
+        raise kind(f"{made.refusal}\nThe shots that have come are kept: {advice}.")
     if until == "once" and made.trouble is not None:
         log(
             made.store,

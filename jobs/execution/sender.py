@@ -154,14 +154,17 @@ class Sender:
             self.store.save(job)
         try:
             job.handle = dict(backend.submit(request))
-        except Refused as refusal:
+            while (status := backend.poll(job.handle)).state in ("queued", "running"):
+                time.sleep(0.05)
+            self._settle(job, status, request)
+        except BaseException as error:
             if request.paid:
+                again = "may have been billed, but its counts were not stored: going on buys its shots again."
+                log(self.store, f"Job {job.id} {again}", logging.WARNING)
+            if request.paid and job.handle is None and isinstance(error, Refused):
                 job.retryable = False
-                self._write_off(job, f"{refusal}.")
+                self._write_off(job, f"{error}.")
             raise
-        while (status := backend.poll(job.handle)).state in ("queued", "running"):
-            time.sleep(0.05)
-        self._settle(job, status, request)
 
     def _adopt(self, job: Job) -> bool:
         """A copy of this campaign may have sent the job already."""

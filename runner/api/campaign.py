@@ -23,6 +23,7 @@ from jobs.storage.log import logger
 from jobs.storage.reduction import cones_of, shots_per_cone
 from jobs.storage.store import Store
 from runner.api.keywords import BackendKeywords, check_known, given
+from runner.output import replacing
 from schedules.errors import InputError, RunnerError
 from schedules.options import PlanOptions
 from schedules.progress import Progress, silent
@@ -296,11 +297,8 @@ class Campaign:
         if not isinstance(file, str | os.PathLike):
             export.write_schedule(self._store, chosen, file)
             return
-        try:
-            with Path(file).expanduser().open("w", encoding="utf-8") as opened:
-                export.write_schedule(self._store, chosen, opened)
-        except OSError as error:
-            raise InputError(f"cannot write {file}: {error.strerror or error}") from None
+        with replacing(Path(file).expanduser(), InputError) as opened:
+            export.write_schedule(self._store, chosen, opened)
 
     def counts(self, *, point: int | None = None, round: int | None = None) -> Iterator[dict[str, Any]]:
         """The raw counts of each circuit of each job, with qubit 0 first and readout flips undone.

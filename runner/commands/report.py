@@ -6,6 +6,7 @@ import click
 
 from jobs.storage.store import Store
 from runner.commands.flags import folder_argument
+from runner.output import replacing
 from schedules.errors import InputError
 
 
@@ -30,9 +31,10 @@ def command(folder: Path, out: Path | None, point: int) -> None:
         with target.open("rb") as file:
             if file.read(len(DOCTYPE)) not in (b"", DOCTYPE.encode()):
                 raise InputError(f"{target} exists and is not a report; give --out another name")
-    page = render(store, point).encode(errors="replace")
+    page = render(store, point)
     if str(target) == "-":
-        click.echo(page, nl=False)
+        click.echo(page.encode(errors="replace"), nl=False)
     else:
-        target.write_bytes(page)
+        with replacing(target) as file:
+            file.write(page)
         click.echo(target)

@@ -4,6 +4,7 @@ import numpy as np
 
 from jobs.billing.money import dollars
 from jobs.results.rows import Result, Row
+from runner.output import parameter_headings
 from runner.report.charts import sweep_chart
 from runner.report.markup import Markup, join, note, section, table, tag
 from runner.wording.digits import percent, small, to_error
@@ -114,7 +115,9 @@ def _caveats(rows: tuple[Row, ...]) -> list[Markup]:
 def _table(result: Result) -> Markup:
     names = list(result.rows[0].parameters)
     shown = names if len(names) <= _MOST_PARAMETERS else []
-    header = ["Point", *shown, "Observable", "Estimate", f"{percent(result.confidence)} interval"]
+    interval = f"{percent(result.confidence)} interval"
+    fixed = ["Observable", "Estimate", interval, "Predicted error", "Without mitigation", "Shots"]
+    header = ["Point", *parameter_headings(shown, ["Point", *fixed]), *fixed]
     rows = [
         [
             row.point if names else None,
@@ -130,7 +133,7 @@ def _table(result: Result) -> Markup:
     ]
     hidden = len(result.rows) - len(rows)
     return join(
-        table([*header, "Predicted error", "Without mitigation", "Shots"], rows, text=["Observable"]),
+        table(header, rows, text=["Observable"]),
         note(
             "Each estimate has its standard error. ",
             "The observables of one point share their shots, so their errors are correlated. "

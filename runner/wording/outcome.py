@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from jobs.billing.money import dollars
+from runner.output import parameter_headings
 from runner.terminal import facts, table
 from runner.wording.advice import command_line
 from runner.wording.digits import counted, percent, small, to_error
@@ -60,16 +61,8 @@ def missed_intervals(result: Result) -> list[tuple[float, float]]:
 
 
 def csv_table(result: Result) -> tuple[list[str], list[list[object]]]:
-    header = [
-        "point",
-        *result.rows[0].parameters,
-        "observable",
-        "value",
-        "std_error",
-        "low",
-        "high",
-        *_CSV_FIELDS,
-    ]
+    fixed = ["observable", "value", "std_error", "low", "high", *_CSV_FIELDS]
+    header = ["point", *parameter_headings(result.rows[0].parameters, ["point", *fixed]), *fixed]
     rows: list[list[object]] = [
         [
             row.point,
@@ -140,7 +133,6 @@ def _table(result: Result) -> str:
     shown = names if len(names) <= _PARAMETERS_SHOWN else []
     cells: list[tuple[str, Sequence[object]]] = [
         *([("point", [row.point for row in rows])] if names else []),
-        *((name, [f"{row.parameters[name]:.6g}" for row in rows]) for name in shown),
         ("observable", [row.observable for row in rows]),
         ("estimate", [_digits(row.value, row.std_error) for row in rows]),
         ("std error", [_digits(row.std_error, row.std_error) for row in rows]),
@@ -156,6 +148,8 @@ def _table(result: Result) -> str:
         cells.append(("prepared", [_digits(row.prepared_value, row.std_error) for row in rows]))
     if any(row.raw_value is not None for row in rows):
         cells.append(("raw", [_digits(row.raw_value, row.raw_std_error) for row in rows]))
+    headings = zip(parameter_headings(shown, [name for name, _ in cells]), shown, strict=True)
+    cells[1:1] = [(heading, [f"{row.parameters[name]:.6g}" for row in rows]) for heading, name in headings]
     return table([name for name, _ in cells], zip(*(column for _, column in cells), strict=True))
 
 
