@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
 import sqlite3
 import weakref
 import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, TypeVar
+from urllib.parse import quote
 
 from jobs.storage.records import Digest, Header, Job, Point, Round, from_json, to_json
 from schedules.errors import InputError, RunnerError
@@ -38,7 +40,7 @@ class Store:
 
     def __init__(self, folder: Path | None, mode: str = "rw") -> None:
         self.folder, self._version = folder, VERSION
-        target = ":memory:" if folder is None else f"{(folder / FILE).as_uri()}?mode={mode}"
+        target = ":memory:" if folder is None else f"{file_uri(folder / FILE)}?mode={mode}"
         with self._translated():
             self._db = sqlite3.connect(target, 60, isolation_level=None, check_same_thread=False, uri=True)
         weakref.finalize(self, self._db.close)
@@ -210,7 +212,7 @@ class Store:
             if code not in _CAUSES:
                 raise self.damaged(str(error)) from None
             raise StoreError(
-                f"cannot use the store {self._name}: {_CAUSES[code]}. Nothing in it is lost: "
+                f"cannot use the store {self._name}: {_CAUSES[code]}. It keeps what it held before this step: "
                 "put that right and repeat the command."
             ) from None
 
@@ -223,6 +225,12 @@ _CAUSES = {
     sqlite3.SQLITE_PERM: "permission was denied",
     sqlite3.SQLITE_BUSY: "another program keeps it locked",
 }
+
+
+def file_uri(path: PurePath) -> str:
+    """SQLite takes no host in a URI, so a Windows network path keeps its server in the path: file:////server/share."""
+    spelt = quote(os.fsencode(path.as_posix()), safe="/:")
+    return f"file://{spelt}" if spelt.startswith("/") else f"file:///{spelt}"
 
 
 def digest_of(data: bytes) -> Digest:

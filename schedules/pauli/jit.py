@@ -51,6 +51,9 @@ class Kernel:
         with _loading:
             if self._dispatcher is None:
                 dispatcher = _compiler()(self.function)
+                # Where no folder can be written, each process compiles. NUMBA_DISABLE_JIT gives a plain function.
+                with suppress(RuntimeError, AttributeError):
+                    dispatcher.enable_caching()
                 _drop_unreadable_cache(self.function, dispatcher)
                 self._dispatcher = dispatcher
         return self._dispatcher
@@ -96,7 +99,7 @@ def _compiler() -> Callable[[Callable[..., Any]], Any]:
     lower_builtin(popcount, numba.uint64)(lambda _c, builder, _s, arguments: builder.ctpop(arguments[0]))
     fastmath = {"reassoc", "contract", "nsz", "arcp"}  # sums may be reordered; infinities stay meaningful
     njit: Any = numba.njit  # its type stubs lack the last option
-    return njit(cache=True, nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True)
+    return njit(nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True)
 
 
 @kernel

@@ -1,0 +1,84 @@
+"""The product runs where it is installed."""
+
+import ast
+import re
+import sqlite3
+import sys
+import tomllib
+from contextlib import closing
+from importlib.metadata import packages_distributions
+from pathlib import PurePosixPath, PureWindowsPath
+
+import numpy as np
+import pytest
+from numba.core import caching
+
+from jobs.storage.store import file_uri
+from schedules.pauli.jit import Kernel
+from tests.reference import ROOT
+
+PACKAGES = ("runner", "jobs", "backends", "schedules")
+
+
+def canonical(requirement):
+    return re.sub(r"[-_.]+", "-", re.match(r"[\w.-]+", requirement)[0]).lower()
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        match node:
+            case ast.Import(names=names):
+                yield from (alias.name for alias in names)
+            case ast.ImportFrom(module=module, level=0):
+                yield module
+            case ast.Call(
+                func=ast.Name(id="import_extra" | "import_module"), args=[ast.Constant(value=module), *_]
+            ):
+                yield module
+
+
+def test_every_package_that_the_source_imports_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    extras = [
+        each for name, extra in project["optional-dependencies"].items() if name != "dev" for each in extra
+    ]
+    declared, providers = set(map(canonical, project["dependencies"] + extras)), packages_distributions()
+    paths = (path for package in PACKAGES for path in (ROOT / package).rglob("*.py"))
+    seen = {name.partition(".")[0] for path in paths for name in imported(path)}
+    seen -= {*sys.stdlib_module_names, *PACKAGES}
+    missing = {name for name in seen if not declared & set(map(canonical, providers.get(name, [name])))}
+    assert {"numpy", "h5py", "boto3"} <= seen
+    assert not missing
+
+
+def test_a_kernel_compiles_where_no_cache_can_be_written(monkeypatch):
+    def refuse(_):
+        raise PermissionError
+
+    def total(values):
+        return values.sum()
+
+    monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", refuse)
+    assert Kernel(total).compiled(np.arange(5)) == 10
+
+
+@pytest.mark.parametrize(
+    ("path", "uri"),
+    [
+        (PureWindowsPath(r"\\server\share\a b\c"), "file:////server/share/a%20b/c"),
+        (PureWindowsPath(r"C:\runs\50%#1"), "file:///C:/runs/50%25%231"),
+        (PurePosixPath("/runs/é?"), "file:///runs/%C3%A9%3F"),
+    ],
+)
+def test_a_store_s_uri_names_no_host(path, uri):
+    assert file_uri(path) == uri
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a system where //a/b is the local /a/b")
+def test_sqlite_opens_a_network_path(tmp_path):
+    path = PureWindowsPath(f"/{tmp_path}/a b?.sqlite")
+    with pytest.raises(sqlite3.OperationalError, match="authority"):
+        sqlite3.connect(f"file:{path.as_posix()}", uri=True)
+    with closing(sqlite3.connect(f"{file_uri(path)}?mode=rwc", uri=True)) as connection:
+        connection.execute("CREATE TABLE t (x)")
+    assert (tmp_path / "a b?.sqlite").stat().st_size
