@@ -1,8 +1,10 @@
 """The product runs where it is installed."""
 
 import ast
+import os
 import re
 import sqlite3
+import subprocess
 import sys
 import tomllib
 from contextlib import closing
@@ -60,6 +62,21 @@ def test_a_kernel_compiles_where_no_cache_can_be_written(monkeypatch):
 
     monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", refuse)
     assert Kernel(total).compiled(np.arange(5)) == 10
+
+
+def test_it_runs_without_a_writable_home(tmp_path):
+    """The home lies under a file, so that not even root can make it."""
+    (tmp_path / "file").touch()
+    settings = {name: value for name, value in os.environ.items() if not name.startswith(("XDG_", "MPL"))}
+    program = (
+        "import os, runner, pytket, runner.report.charts; assert 'XDG_CONFIG_HOME' not in os.environ;"
+        "print(runner.estimate({'Z0': 1}, pytket.Circuit(1).X(0), shots=100).value)"
+    )
+    home = {"HOME": str(tmp_path / "file" / "home")}
+    done = subprocess.run(
+        [sys.executable, "-c", program], cwd=ROOT, env=settings | home, capture_output=True, text=True
+    )
+    assert done.stdout.strip() == "-1.0", done.stderr
 
 
 @pytest.mark.parametrize(

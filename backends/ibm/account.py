@@ -29,7 +29,10 @@ def log_in() -> Any:
     with reading("log in to IBM Quantum"):
         try:
             return QiskitRuntimeService(url_resolver=(lambda *_: url) if url else None)
-        except AccountNotFoundError:
+        except (AccountNotFoundError, OSError) as error:
+            # Without a saved account the client makes an empty file for one, which a read-only home refuses.
+            if isinstance(error, OSError) and error.filename is None:
+                raise
             raise Refused(f"no IBM Quantum account was found: {HOW_TO_LOG_IN}") from None
 
 
