@@ -6,7 +6,7 @@ Only the names here are public. Each is imported on first use, so that the comma
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from runner.home import load_tket_if_homeless
+from runner.home import provide_folders
 from runner.shadowing import check_packages
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from schedules.errors import InputError, RunnerError
 
 check_packages()
-load_tket_if_homeless()
+provide_folders()
 
 __all__ = [
     "Campaign",

@@ -6,16 +6,18 @@ import re
 import sqlite3
 import subprocess
 import sys
+import tempfile
 import tomllib
 from contextlib import closing
 from importlib.metadata import packages_distributions
-from pathlib import PurePosixPath, PureWindowsPath
+from pathlib import Path, PurePosixPath, PureWindowsPath
 
 import numpy as np
 import pytest
 from numba.core import caching
 
 from jobs.storage.store import file_uri
+from runner.home import provide_folders
 from schedules.pauli.jit import Kernel
 from tests.reference import ROOT
 
@@ -69,14 +71,30 @@ def test_it_runs_without_a_writable_home(tmp_path):
     (tmp_path / "file").touch()
     settings = {name: value for name, value in os.environ.items() if not name.startswith(("XDG_", "MPL"))}
     program = (
-        "import os, runner, pytket, runner.report.charts; assert 'XDG_CONFIG_HOME' not in os.environ;"
+        "import runner, pytket, runner.report.charts;"
         "print(runner.estimate({'Z0': 1}, pytket.Circuit(1).X(0), shots=100).value)"
     )
-    home = {"HOME": str(tmp_path / "file" / "home")}
+    home = {"HOME": str(tmp_path / "file" / "home"), "TMPDIR": str(tmp_path)}
     done = subprocess.run(
         [sys.executable, "-c", program], cwd=ROOT, env=settings | home, capture_output=True, text=True
     )
-    assert done.stdout.strip() == "-1.0", done.stderr
+    assert (done.stdout.strip(), done.stderr) == ("-1.0", "")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="has no user ids")
+def test_the_spare_cache_is_reused_only_if_it_is_private(tmp_path, monkeypatch):
+    def spare():
+        monkeypatch.setenv("XDG_CACHE_HOME", f"{os.devnull}/cache")
+        provide_folders()
+        return Path(os.environ["XDG_CACHE_HOME"])
+
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "settings"))
+    first = spare()
+    assert spare() == first and first.parent == tmp_path
+    assert os.environ["XDG_CONFIG_HOME"] == str(tmp_path / "settings")
+    first.chmod(0o777)
+    assert spare() != first
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,8 @@ _ROW = re.compile(
     rf"L *{_MARK}[ \t,;|:=]*[-+]?N|N\s*[,;|:][ \t,;|:]*[-+]?L|N *\t\s*[-+]?N|^[-+]?N *\t\s*[-+]L$"
 )
 _SPACED_ROW = re.compile(r"(?:N +)?[-+]?L +N|[-+]?N[ ,]+N\s+L")
+# A sum means the same, unless a cell is empty or a spreadsheet wrote its sign in another way.
+_TABBED_ROW = re.compile(r"[-+]?N-? *\t\s*L")
 # Rows with spaces between their cells, which a sum could have as lines too.
 _LABEL_FIRST = re.compile(r"[-+]?L +[-+]N")
 _NUMBERED = re.compile(r"N +(?:L +[-+]N|[-+]N +L)")
@@ -58,6 +60,10 @@ def is_table(opening: str) -> bool:
     if not shapes or any(map(_CONTINUED.search, shapes)):
         return False
     if any(map(_SPACED_ROW.fullmatch, shapes)):
+        return True
+    if any(map(_TABBED_ROW.fullmatch, shapes)) and all(
+        form == "L" or _TABBED_ROW.fullmatch(form) for form in shapes
+    ):
         return True
     headed = any(names_coefficient(line) for _, line in titles)
     if all(map(_NUMBERED.fullmatch, shapes)):

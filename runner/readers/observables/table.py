@@ -1,5 +1,6 @@
 """Labels beside their coefficients: two columns in either order, CSV, or label and coefficient on alternating lines."""
 
+import cmath
 import re
 from collections.abc import Callable
 
@@ -43,6 +44,10 @@ def read_table(text: str, order: str | None, *, sparse: bool = False) -> LoadedO
     ats, labels, texts = zip(*rows, strict=True)
     values = cell_numbers(texts, ats.__getitem__, "coefficient")
     if sparse:
+        if len(rows) > 2 and not labels[-1] and values[-1] and cmath.isclose(values[-1], values[:-1].sum()):
+            raise ReadError(
+                "the last row could be a constant or the column's total; label it I, or remove it", ats[-1]
+            )
         return sparse_rows.read_rows(zip(ats, labels, values.tolist(), strict=True))
     return LoadedObservable(from_labels(labels, values, order, ats.__getitem__))
 
