@@ -42,7 +42,9 @@ class Store:
         self.folder, self._version = folder, VERSION
         target = ":memory:" if folder is None else f"{file_uri(folder / FILE)}?mode={mode}"
         with self._translated():
-            self._db = sqlite3.connect(target, 60, isolation_level=None, check_same_thread=False, uri=True)
+            self._db = sqlite3.connect(
+                target, timeout=60, isolation_level=None, check_same_thread=False, uri=True
+            )
         weakref.finalize(self, self._db.close)
         # A long transaction must not shut out readers before it commits.
         self._run("PRAGMA cache_spill = OFF")
