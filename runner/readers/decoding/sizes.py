@@ -13,6 +13,7 @@ _BLOCK = 2**20
 _STEPS = np.zeros(256, np.int8)
 _STEPS[list(b"([{")], _STEPS[list(b")]}")] = 1, -1
 _QUBIT_IN_THE_HUNDREDS = re.compile(rb"[XYZ](?:_|\(|\(q[(\[])?(\d{3,9})(?!\d|, ?\d+\))")
+_ALIKE = bytes.maketrans(b"YZ" + DIGITS, b"XX" + b"0" * 10)
 # A title ends before this character.
 _OPENING = 4096
 
@@ -39,6 +40,8 @@ def check_terms(text: str, terms: int) -> None:
     limits.check_terms(terms, 0)
     if terms * limits.QUBITS > limits.LETTERS:
         for _, block in _blocks(text, _OPENING):
+            if b"X000" not in block.translate(_ALIKE, b"_(q["):
+                continue
             limits.check_terms(
                 terms, 1 + max(map(int, set(_QUBIT_IN_THE_HUNDREDS.findall(block))), default=0)
             )
