@@ -4,6 +4,7 @@ import numpy as np
 
 from jobs.billing.money import dollars
 from jobs.results.rows import Result, Row
+from runner.output import parameter_headings
 from runner.report.charts import controls_chart, sweep_chart
 from runner.report.markup import Markup, join, note, section, table, tag
 from runner.wording.digits import half_width, percent, small, to_error
@@ -133,7 +134,9 @@ def _caveats(rows: tuple[Row, ...]) -> list[Markup]:
 def _table(result: Result) -> Markup:
     names = list(result.rows[0].parameters)
     shown = names if len(names) <= _MOST_PARAMETERS else []
-    header = ["Point", *shown, "Observable", "Estimate", f"{percent(result.confidence)} interval"]
+    interval = f"{percent(result.confidence)} interval"
+    fixed = ["Observable", "Estimate", interval, "Predicted error", "Without mitigation", "Shots"]
+    header = ["Point", *parameter_headings(shown, ["Point", *fixed]), *fixed]
     rows = [
         [
             row.point if names else None,
@@ -149,7 +152,7 @@ def _table(result: Result) -> Markup:
     ]
     hidden = len(result.rows) - len(rows)
     return join(
-        table([*header, "Predicted error", "Without mitigation", "Shots"], rows, text=["Observable"]),
+        table(header, rows, text=["Observable"]),
         note(
             "Each estimate has its standard error. ",
             "The observables of one point share their shots, so their errors are correlated. "

@@ -8,6 +8,7 @@ from qiskit import QuantumCircuit
 
 from runner.readers import limits
 from runner.readers.circuits.notes import noted
+from runner.readers.decoding.sizes import DIGITS, count_runs
 from runner.readers.decoding.text import numbered_lines
 from runner.readers.read_error import ReadError, parsing, printable, quote
 
@@ -27,6 +28,9 @@ def is_stim(text: str) -> bool:
 def read_stim(text: str) -> QuantumCircuit:
     """The circuit of a `.stim` file."""
     text = re.sub("#.*", "", text)
+    # The targets, as the words with a digit, less the arguments and the counts of loops.
+    targets = count_runs(text, DIGITS, b" \t\n") - sum(map(text.count, (",", "(", "{")))
+    limits.check(targets, limits.GATES, "gates")
     with parsing("Stim"):
         try:
             circuit = stim.Circuit(text + "\n")
@@ -60,6 +64,7 @@ def _find_bad_line(text: str) -> None:
 
 def _size(circuit: stim.Circuit, depth: int) -> int:
     limits.check(depth, limits.NESTING, "nested loops")
+    limits.check(len(circuit), limits.GATES, "gates")
     return sum(
         each.repeat_count * max(_size(each.body_copy(), depth + 1), 1)
         if isinstance(each, stim.CircuitRepeatBlock)
@@ -86,7 +91,7 @@ def _append(circuit: QuantumCircuit, instruction: Any) -> None:
             _append(circuit, part)
     elif name in _RESETS:
         for method in ("reset", *_RESETS[name]) if qubits else ():
-            getattr(circuit, method)(qubits)
+            getattr(circuit, method)(list(dict.fromkeys(qubits)))
     elif gate.produces_measurements and name.startswith("M"):
         for qubit in qubits:
             circuit.measure(qubit, qubit)

@@ -43,7 +43,7 @@ def read_qasm2(text: str) -> QuantumCircuit:
     clashing = set(re.findall(r"\b[qc]reg\s+(\w+)", text)) & {*gates, *defined}
     if clashing:
         # Exporters let a register have a gate's name. Only a gate starts a statement or follows `gate`.
-        uses = rf"([;{{}}]\s*+(?:gate\s++)?\w+)|\b({'|'.join(clashing)})\b"
+        uses = rf"([;{{}}]\s*(?:gate\s+)?\w+)|\b({'|'.join(clashing)})\b"
         text = re.sub(uses, lambda use: use[1] or _APART + use[2], text)
     assumed = [gate for name, gate in gates.items() if name not in defined]
     with parsing("OpenQASM 2"):
@@ -76,15 +76,16 @@ def _interaction(angles: tuple[float, ...]) -> Gate:
 
 def _check_size(text: str) -> None:
     """Before parsing, because Qiskit builds each register and broadcasts each gate as it goes."""
+    declarations = sum(map(text.count, ("OPENQASM", "include", "reg", "opaque")))
+    limits.check(text.count(";", text.rfind("}") + 1) - declarations, limits.GATES, "gates")
     sizes = {"q": 0, "c": 0}
     for register in re.finditer(r"\b([qc])reg\s+\w+\s*\[\s*0*(\d{1,12})", text):
         sizes[register[1]] += int(register[2])
         if sizes[register[1]] > (limit := limits.QUBITS if register[1] == "q" else limits.GATES):
             what = "qubits" if register[1] == "q" else "classical bits"
             limits.check(sizes[register[1]], limit, what, line_at(text, register.start()))
-    limits.check(text.count(";"), 2 * limits.GATES, "statements")
     if text.count(";") * sizes["q"] <= 4 * limits.GATES:
         return
-    statements = re.sub(r"\{[^{}]*+\}", ";", text).split(";")
-    broadcasts = sum(bool(re.search(r"\w\s*+(?:,|->|\Z)", each.rpartition(")")[2])) for each in statements)
+    statements = re.sub(r"\{[^{}]*\}", ";", text).split(";")
+    broadcasts = sum(bool(re.search(r"\w\s*(?:,|->|\Z)", each.rpartition(")")[2])) for each in statements)
     limits.check(broadcasts * sizes["q"], 4 * limits.GATES, "gates from statements on whole registers")

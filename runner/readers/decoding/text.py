@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from runner.readers import limits
-from runner.readers.read_error import ReadError, line_at
+from runner.readers.read_error import ReadError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,10 +21,12 @@ _PLAIN = {
     **dict.fromkeys("\u2018\u2019", "'"),
     **dict.fromkeys("\u0085\u2028\u2029", "\n"),
 }
-# The sign that starts a comment, and not a spreadsheet's error value.
-HASH = r"#(?!N/A|(?:DIV/0|NULL|NUM|REF|VALUE|SPILL)!|NAME\?|#{3,}[,;\t])"
-_COMMENT = re.compile(rf"(?:{HASH}|//).*")
-_PERCENT_COMMENT = re.compile(r"^[ \t]*%.*", re.MULTILINE)
+_COMMENTS = {
+    # A spreadsheet's error value is no comment.
+    "#": re.compile(r"#(?!N/A|(?:DIV/0|NULL|NUM|REF|VALUE|SPILL)!|NAME\?|#{3,}[,;\t]).*"),
+    "//": re.compile(r"//.*"),
+    "%": re.compile(r"^[ \t]*%.*", re.MULTILINE),
+}
 
 
 class NotText(ReadError):
@@ -49,30 +51,26 @@ def decode(data: bytes) -> str:
     if "```" in text:
         text = re.sub(r"(?m)^```\w* *$", "", text)
     limits.check(text.count("\n"), limits.LINES, "lines")
-    if not text.strip():
+    if not text or text.isspace():
         raise ReadError("the file is empty")
     return text
 
 
 def without_comments(text: str) -> str:
     """Blank out what follows # or //, and lines that start with %."""
-    if "#" in text or "//" in text:
-        text = _COMMENT.sub("", text)
-    return _PERCENT_COMMENT.sub("", text) if "%" in text else text
+    for mark, comment in _COMMENTS.items():
+        text = comment.sub("", text) if mark in text else text
+    return text
 
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
-    """The lines that are not blank, with their numbers."""
-    return ((number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip())
-
-
-def check_nesting(text: str) -> None:
-    """Refuse brackets nested so deeply that a recursive parser would run out of stack."""
-    depth = 0
-    for bracket in re.finditer(r"([(\[{])|[)\]}]", text):
-        depth = depth + 1 if bracket.lastindex else max(depth - 1, 0)
-        if depth > limits.NESTING:
-            limits.check(depth, limits.NESTING, "nested brackets", line_at(text, bracket.start()))
+    """The lines that are not blank, with their numbers. The text is split only as far as it is read."""
+    start, first = 0, 1
+    while start < len(text):
+        end = text.find("\n", start + 2**16) % (len(text) + 1)
+        lines = text[start:end].split("\n")
+        yield from ((number, line) for number, line in enumerate(lines, first) if line and not line.isspace())
+        start, first = end + 1, first + len(lines)
 
 
 def _encoding(data: bytes) -> str:

@@ -10,28 +10,34 @@ from dataclasses import replace
 from typing import NoReturn, TypeAlias
 
 from runner.readers import limits
-from runner.readers.decoding.text import check_nesting
+from runner.readers.decoding.sizes import DIGITS, check_brackets, count_runs
 from runner.readers.names import name_of, number_of, wire_name
 from runner.readers.observables.terms import LoadedObservable, Terms, from_factors, from_named
 from runner.readers.read_error import ReadError, line_at, quote
 
 _NAME = r"(?:(?:qml|qp)\.)?(?:Pauli)?(?P<letter>[XYZ]|I(?:dentity)?|H(?:adamard)?(?=\())"
 # A wire as a number, as a string, or as Cirq, pytket or OpenQASM print a qubit.
-_ONE_WIRE = r"""(?:\$?\d++|'[^'\n]*+'|"[^"\n]*+"|[^\W\d]\w*+(?:\([-\d, ]++\)|\[[\d, ]++\])?+)"""
-_WIRE = rf"(?:_?(?P<bare>\d+)|\(\s*(?:wires\s*=\s*)?(?P<wires>\[(?:{_ONE_WIRE}[, ]*+)*+\]|{_ONE_WIRE}?)\s*\))"
+_ONE_WIRE = r"""(?:\$?\d+(?!\d)|'[^'\n]*'|"[^"\n]*"|[^\W\d]\w*\b(?:\([-\d, ]+\)|\[[\d, ]+\])?)"""
+_WIRE = (
+    rf"(?:_?(?P<bare>\d+)|\(\s*(?:wires\s*=\s*)?(?!\s)(?P<wires>\[(?:{_ONE_WIRE}[, ]*)*\]|{_ONE_WIRE}?)\s*\))"
+)
 FACTOR = re.compile(
     rf"(?<![a-z_])(?!H\([a-z]\w*\)|H\(\)){_NAME}(?:{_WIRE}|\(['\"])", re.IGNORECASE | re.ASCII
 )
 _TOKEN = re.compile(
-    rf"(?P<pauli>{_NAME}{_WIRE}|I\b)"
-    r"|(?P<number>(?:\d++\.?\d*+|\.\d++)(?:e[+-]?\d++)?+(?:j|(?-i:i)(?=\)))?+(?![\d.,])|nan\b|inf\b)"
+    rf"(?P<pauli>{_NAME}{_WIRE}|I\b|Identity\b(?!\())"
+    r"|(?P<number>(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?(?:j|(?-i:i)(?=\)))?(?![\d.,ej])|nan\b|inf\b)"
     r"|(?P<open>(?:np\.(?:float|complex)\d+)?\()|(?P<mark>[-+*@)])|(?P<other>\S+)",
     re.IGNORECASE | re.ASCII,
 )
-_CIRQ_SUM = re.compile(r"\s*(?:[-+]?\d++\.\d{3}(?:\*[IXYZ](?:\((?:[^()]|\([^()]*+\))*+\))?+)++\s*+)++")
+_CIRQ_TERM = re.compile(r"[-+]?(?<!\d)\d+\.\d{3}(?:\*[IXYZ](?:\([^()]*(?:\([^()]*\)[^()]*)*\))?)+")
 _ROUNDED = (
     "Cirq prints a PauliSum with three decimals and leaves out smaller terms, so the value is that of the rounded "
     "sum; cirq.to_json or repr saves it in full"
+)
+_TAB = (
+    "the number after a tab could be the coefficient of what precedes it, or a constant that is added. Give one "
+    "term a line, or write a sum without tabs"
 )
 # Products of sums may add this many terms to those that the file spells out.
 _MOST_EXPANDED = 1_000_000
@@ -42,7 +48,11 @@ _Term: TypeAlias = tuple[int, int, complex, int]
 
 def read_expression(text: str) -> LoadedObservable:
     """The sum that a text without comments spells, multiplied out."""
-    check_nesting(text)
+    if len(text) > limits.TERMS:
+        # With the constants. The sign of an exponent or of an imaginary part starts no term.
+        inner = sum(map(text.count, ("e-", "e+", "E-", "E+", "j", "i)")))
+        limits.check_terms(count_runs(text, DIGITS, b"+-\n") - inner, 0)
+    check_brackets(text)
     parser = _Parser(_without_title(text))
     terms = parser.sum()
     if parser.token:
@@ -55,7 +65,7 @@ def read_expression(text: str) -> LoadedObservable:
     def line_of(row: int) -> int:
         return line_at(parser.text, terms[row][3])
 
-    warnings = (_ROUNDED,) if _CIRQ_SUM.fullmatch(parser.text) else ()
+    warnings = (_ROUNDED,) if not _CIRQ_TERM.sub("", parser.text).strip() else ()
     if all(name.isdigit() for name in names):
         numbered = [([(int(name), letter) for name, letter in factors], value) for factors, value in named]
         return LoadedObservable(from_factors(numbered, line_of, parser.width), warnings=warnings)
@@ -119,7 +129,11 @@ class _Parser:
     def sum(self) -> list[_Term]:
         terms = self.product()
         while self.at("+", "-") or (self.on_new_line and not self.at(")")):
+            start, before = self.token.start() if self.token else 0, terms[-1]
+            after_tab = not self.on_new_line and self.text[start - 1] == "\t"
             terms += self.product()
+            if after_tab and terms[-1][:2] == (0, 0) != before[:2] and not self.text[start + 1].isspace():
+                raise ReadError(_TAB, line_at(self.text, start))
             limits.check(len(terms), limits.TERMS, "terms")
         return terms
 
