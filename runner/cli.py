@@ -21,6 +21,7 @@ VERBS = {
     "export": "Print the schedule, the raw counts or each term's value.",
     "report": "Write a campaign up as one HTML page.",
     "compare": "Put planning methods side by side.",
+    "check": "Try a device on circuits with known answers.",
     "backends": "List the devices, with their status and queues.",
 }
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130

@@ -45,7 +45,12 @@ class Fitted(NamedTuple):
 
 
 def fitted(data: Measured, predicted: Floats, model: Model, *, control: bool = False) -> Fitted:
-    rates = fit_rates(*data[:3], predicted / TYPICAL_SCALE, spread=TWIN_SPREAD if control else SPREAD)
+    rates = fit_rates(
+        *data[:3],
+        predicted / TYPICAL_SCALE,
+        spread=TWIN_SPREAD if control else SPREAD,
+        path_spreads=model.path_spreads,
+    )
     fit = extrapolate(*data[:3], rates, np.eye(len(predicted)), model, bounds=np.inf if control else 1.0)
     variances = (fit.factors**2 * data.variances[:, None]).sum(axis=(0, 2))
     others = np.hypot(fit.curvature_errors, fit.rate_errors)

@@ -96,6 +96,12 @@ def charge(job: Job) -> float:
     return prices.per_job + prices.per_shot * shots + prices.per_second * seconds
 
 
+def quoted_cost(job: Job) -> float:
+    """The job's price by the provider's own formula, before any other job had shown how slow the device is."""
+    times = dict(zip(("job_seconds", "shot_seconds"), job.formula or (), strict=False))
+    return Prices(**job.prices | times).cost(job.shots)
+
+
 def spent(jobs: Iterable[Job]) -> float:
     """What the jobs are booked at, less those that are yet to be sent."""
     return sum((charge(job) for job in jobs if job.state != "written"), 0.0)

@@ -132,14 +132,17 @@ plan_flags = _together(
     reader_flags,
 )
 
-sending_flags = _together(
-    click.option("--adaptive", is_flag=True, help="Run a pilot, plan again from its counts, and go on."),
+paying_flags = _together(
     click.option("--dry-run", is_flag=True, help="Show the jobs, shots, time and price, and send nothing."),
     _flag("max-cost", float, "USD", "Cap the whole campaign, retries and later rounds included."),
     click.option("--yes", "-y", is_flag=True, help="Send paid work without asking."),
     _flag("price-per-job", float, "USD", "Override the device's price."),
     _flag("price-per-shot", float, "USD", "Override the device's price."),
     _flag("price-per-second", float, "USD", "Override the device's price."),
+)
+sending_flags = _together(
+    click.option("--adaptive", is_flag=True, help="Run a pilot, plan again from its counts, and go on."),
+    paying_flags,
 )
 
 

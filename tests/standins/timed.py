@@ -5,6 +5,7 @@ relaxes, dephases and precesses. Its coupling to its neighbours is caught up wit
 The state has one base-4 digit for each qubit, 2 x row + column, and the time taken grows as 4^qubits.
 """
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import product
@@ -139,12 +140,14 @@ class TimedChip(BackendV2):
         )
         bits = np.arange(2**width)[:, None] >> np.arange(width) & 1
         chances = state[bits @ (3 * 4 ** np.arange(width))].real.clip(0)
-        true = bits[self.rng.choice(len(chances), shots, p=chances / chances.sum())]
-        wrong = self.rng.random(true.shape) < self._misread[np.arange(width), true] * readout_drift
-        rows, numbers = np.unique(
-            (true ^ wrong)[:, [read[bit] for bit in sorted(read)[::-1]]], axis=0, return_counts=True
-        )
-        return {"".join(map(str, row)): int(number) for row, number in zip(rows, numbers, strict=True)}
+        for qubit, (up, down) in enumerate(self._misread * readout_drift[:, None]):
+            chances = (np.array([[1 - up, down], [up, 1 - down]]) @ chances.reshape(-1, 2, 2**qubit)).ravel()
+        counts, order = Counter(), [read[bit] for bit in sorted(read)[::-1]]
+        for row, number in zip(
+            bits[:, order].tolist(), self.rng.multinomial(shots, chances / chances.sum()), strict=True
+        ):
+            counts["".join(map(str, row))] += int(number)
+        return dict(+counts)
 
     def _events(self, circuit, channels):
         """(time, lower qubit, qubits, channel) of each gate and fault; and the qubit that each bit reads."""

@@ -55,22 +55,30 @@ def twin_of(ops: Sequence[Op], positions: Sequence[int], parities: Parities, chi
 
 def _targets(ops: Sequence[Op], positions: Sequence[int], parities: Parities) -> list[int | None]:
     """For each two-qubit gate from the last, the qubit that is in the X basis, if either is."""
-    holds: dict[int, Bools] = defaultdict(lambda: np.zeros(len(parities.weights), bool))
-    holds.update(zip(positions, parities.strings.letters().T > 0, strict=True))
+    weights, letters = parities.weights, parities.strings.letters().T > 0
+    holds: dict[int, Bools] = defaultdict(
+        lambda: np.zeros(len(weights), bool), zip(positions, letters, strict=True)
+    )
+    # On each qubit, how much more of the parities the twin has there than the real circuit.
+    surplus: dict[int, float] = {}
     targets: list[int | None] = []
     for op, occupied in occupancies(ops, positions, parities.strings):
         a, b = op.qubits
+        elsewhere = sum(amount for qubit, amount in surplus.items() if qubit not in op.qubits)
         # On a tie a CX comes first, because a qubit in the X basis also shows dephasing.
         choices = {
             b: (holds[a] ^ holds[b], holds[b]),
             a: (holds[a], holds[a] ^ holds[b]),
             None: (holds[a], holds[b]),
         }
-        allowed = [*choices] if op.angles == ENTANGLERS[op.name].angles else [None]
-        targets.append(
-            min(allowed, key=lambda t: np.abs(choices[t] - occupied).sum(axis=0) @ parities.weights)
-        )
+        if op.angles != ENTANGLERS[op.name].angles:
+            choices = {None: choices[None]}
+        differences = {target: (choice - occupied) * weights for target, choice in choices.items()}
+        # The place of each parity counts, and twice as much their total weight.
+        misfits = {t: np.abs(each).sum() + 2 * abs(elsewhere + each.sum()) for t, each in differences.items()}
+        targets.append(min(misfits, key=misfits.__getitem__))
         holds[a], holds[b] = choices[targets[-1]]
+        surplus[a], surplus[b] = differences[targets[-1]].sum(axis=1)
     return targets
 
 

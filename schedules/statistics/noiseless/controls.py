@@ -25,9 +25,8 @@ from schedules.statistics.error_bars import Control
 UNTRUSTED = "the noiseless value cannot be trusted: "
 # The chance that a sound device fails any of a campaign's controls.
 _FALSE_ALARMS = 0.004
-# A control says little once it could not show an error this many times the value's own statistical one, nor one
-# of this size.
-_TOO_NOISY, _USEFUL = 4.0, 0.02
+# A control says little once its standard error is this many times the value's own, within these bounds.
+_TOO_NOISY, _ALWAYS_USEFUL, _NEVER_USEFUL = 4.0, 0.02, 0.15
 
 
 def allowance(misses: Floats, variances: Floats, assumed: Floats) -> Floats:
@@ -49,7 +48,7 @@ def as_controls(values: Floats, variances: Floats, assumed: Floats, precisions: 
         precisions: The relative standard error of the value that each one stands for.
     """
     errors = np.sqrt(variances)
-    noisy = errors > np.maximum(_TOO_NOISY * precisions, _USEFUL)
+    noisy = errors > np.clip(_TOO_NOISY * precisions, _ALWAYS_USEFUL, _NEVER_USEFUL)
     return list(map(Control, *(each.tolist() for each in (values, errors, np.hypot(errors, assumed), noisy))))
 
 

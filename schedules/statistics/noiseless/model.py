@@ -31,7 +31,7 @@ from typing import NamedTuple
 import numpy as np
 
 from schedules.pauli.bits import Bools, Floats
-from schedules.statistics.noiseless.rates import QUANTILE, Rates
+from schedules.statistics.noiseless.rates import QUANTILE, TYPICAL_PATH_SPREAD, Rates
 
 # Once less than exp(-2) of a mean is left at gain 1, extrapolation is more model than measurement. Below exp(-3),
 # no ordinary budget recovers it.
@@ -39,7 +39,7 @@ FAINT_RATE, HOPELESS_RATE = 2.0, 3.0
 # The standard deviation of a mean of which nothing is known but that it lies in [-1, 1].
 _UNKNOWN = 3**-0.5
 # Counts contradict the model once they are this many standard deviations from it.
-_CLEARLY = 4.0
+CLEARLY = 4.0
 # A parabola in turn misses the cubic term, which is taken to be this part of the curvature's.
 CUBIC = 0.2
 
@@ -49,7 +49,7 @@ class Model:
     """The model's parameters. The defaults were chosen on the circuits of `scripts/workloads.py`, seeds below 100.
 
     Attributes:
-        path_spreads: The v_k, for all strings or for each. The default is typical of spin chains.
+        path_spreads: The v_k, for all strings or for each.
         shared_doubt: The part by which the curvature of all strings together may be off. This and the next two
             are standard deviations.
         own_doubt: Paths also interfere, the more so the smaller their sum. That adds to each a_k kappa_k an error of
@@ -59,7 +59,7 @@ class Model:
             mixture of exponentials, which is one more curvature.
     """
 
-    path_spreads: Floats | float = 0.17
+    path_spreads: Floats | float = TYPICAL_PATH_SPREAD
     shared_doubt: float = 0.8
     own_doubt: float = 0.25
     gain_error: float = 0.02
@@ -149,7 +149,7 @@ def extrapolate(
     fitted = rates.values * ~lost
     weights[:, lost], parabola[:, lost], growth[:, lost] = np.eye(len(gains), 1), np.eye(len(gains), 1), 1
     free = (weights * growth * means).sum(axis=0)
-    excess = (np.abs(free) - bounds - _CLEARLY * errors).clip(0)
+    excess = (np.abs(free) - bounds - CLEARLY * errors).clip(0)
     growth *= 1 - excess / np.maximum(np.abs(free), 1e-300)
     own = free.clip(-1, 1)
 
@@ -168,7 +168,7 @@ def extrapolate(
         shares = allowed / (allowed + noise + 1e-300)
         factors += shares[:, None] * difference
         # A difference that is too large to be chance may not be curvature at all. It widens the interval only.
-        beyond = ((difference * means[:, None]).sum(axis=(0, 2)) ** 2 - _CLEARLY**2 * (allowed + noise)).clip(
+        beyond = ((difference * means[:, None]).sum(axis=(0, 2)) ** 2 - CLEARLY**2 * (allowed + noise)).clip(
             0
         )
         allowed *= (1 - shares) ** 2 + (CUBIC * shares) ** 2

@@ -21,7 +21,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from schedules.pauli.bits import Floats, Words, pack, unpack
+from schedules.pauli.bits import Floats, Ints, Words, pack, unpack
 from schedules.schedule import Schedule
 from schedules.statistics.counts import Counts
 from schedules.statistics.error_bars import Influence
@@ -30,8 +30,8 @@ from schedules.statistics.randomized import TwirledCounts
 
 # A typical -ln s, for a plan and for strings on which it is not measured: 0.3% of starts are wrong.
 TYPICAL_RATE = 0.006
-# Qubits of one chip are taken to differ by at least this part of their mean.
-_LEAST_SPREAD = 0.4
+# Qubits of one chip are taken to differ by at least this part of their mean; and they, and chips, by at most this.
+_LEAST_SPREAD, _WIDEST = 0.4, 0.05
 # A few dozen rare events give a poor variance. So pairs share their median one, unless theirs is this many times it.
 _OUTLIER = 3.0
 _SIGNS = np.array([1.0, 1.0, -1.0])
@@ -110,13 +110,29 @@ def measure_preparation(schedule: Schedule, counts: Sequence[Counts | None]) -> 
             )
             slopes.append(Influence(part, masks, rows))
 
+    rates, shrinkage, doubts = _shrunk(estimates, variances, np.vstack(copies)[:, 0], schedule.decay.wires)
+    return PreparationErrors(rates, schedule.qubits, doubts, shrinkage, slopes)
+
+
+def _shrunk(
+    estimates: Floats, variances: Floats, controls: Ints, wires: int
+) -> tuple[Floats, Floats, Floats]:
+    """The `rates`, `shrinkage` and `doubts` of `PreparationErrors`, from the estimates for the qubits `controls`."""
     mean = np.average(estimates, weights=1 / variances)
-    excess = np.average((estimates - mean) ** 2 - variances, weights=1 / variances**2)
-    spread = max(excess, (_LEAST_SPREAD * max(mean, TYPICAL_RATE / 4)) ** 2)
-    own_shares = np.zeros((schedule.decay.wires, len(estimates)))
-    own_shares[np.vstack(copies)[:, 0], np.arange(len(estimates))] = spread / (spread + variances)
-    pooled = 1 - own_shares.sum(axis=1)
-    shrinkage = own_shares + np.outer(pooled, own_shares.sum(axis=0) / own_shares.sum())
-    return PreparationErrors(
-        shrinkage @ estimates, schedule.qubits, pooled * np.sqrt(spread), shrinkage, slopes
+    # The qubits' true variance, less one standard error of that figure.
+    excess = (
+        np.average((estimates - mean) ** 2 - variances, weights=variances**-2)
+        - (variances**-2 / 2).sum() ** -0.5
+    )
+    spread = np.clip(excess, (_LEAST_SPREAD * np.clip(mean, TYPICAL_RATE / 4, _WIDEST)) ** 2, _WIDEST**2)
+    own_shares = np.zeros((wires, len(estimates)))
+    own_shares[controls, np.arange(len(estimates))] = spread / (spread + variances)
+    # The mean of all is in turn drawn toward the typical rate, which matters only if the copies show nothing.
+    precisions, pooled = 1 / (spread + variances), 1 - own_shares.sum(axis=1)
+    of_mean = precisions / (precisions.sum() + _WIDEST**-2)
+    shrinkage, assumed = own_shares + np.outer(pooled, of_mean), pooled * (1 - of_mean.sum())
+    return (
+        shrinkage @ estimates + assumed * TYPICAL_RATE,
+        shrinkage,
+        np.hypot(pooled * np.sqrt(spread), assumed * _WIDEST),
     )

@@ -25,8 +25,10 @@ SPREAD = 0.35
 # A rate's upper bound is its 90% quantile, which is this many standard deviations out.
 QUANTILE = 1.28
 # A mean is a sum of Pauli paths that may cancel, so that a small one need not decay like any of them. Its
-# distance from the exponential is about this many times the decay of a mean of 1.
-_CANCELLATION = 0.02
+# distance from the exponential is about this times the spread of the paths' rates, times the decay of a mean of 1.
+_CANCELLATION = 0.12
+# The standard deviation of a string's paths' rates, over their mean, that is typical of spin chains.
+TYPICAL_PATH_SPREAD = 1 / 6
 # Beyond this exponent nothing is left of a mean, and nothing more should overflow.
 _DECAYED = 30.0
 
@@ -54,7 +56,13 @@ class Rates(NamedTuple):
 
 
 def fit_rates(
-    gains: Floats, means: Floats, variances: Floats, predicted: Floats, *, spread: float = SPREAD
+    gains: Floats,
+    means: Floats,
+    variances: Floats,
+    predicted: Floats,
+    *,
+    spread: float = SPREAD,
+    path_spreads: Floats | float = TYPICAL_PATH_SPREAD,
 ) -> Rates:
     """Fit the rates of many strings together.
 
@@ -64,6 +72,7 @@ def fit_rates(
         variances: (gains, strings), of those means.
         predicted: (strings,), the rates that the calibration data suggest.
         spread: By how much a string's scale differs from the others', as a logarithm.
+        path_spreads: As in `Model`.
     """
     logs = np.log(SCALES)
     # Student's t with two degrees of freedom: the data can overrule it by any factor.
@@ -75,7 +84,7 @@ def fit_rates(
     scale = TYPICAL_SCALE
     for _ in range(2):
         typical = np.minimum(predicted * scale, fastest)
-        misfits = (_CANCELLATION * (column - 1) * typical * np.exp(-column * typical)) ** 2
+        misfits = (_CANCELLATION * path_spreads * (column - 1) * typical * np.exp(-column * typical)) ** 2
         weights = 1 / (variances + misfits)[:, :, None]
         best = (weights * decays * means[:, :, None]).sum(axis=0) / (weights * decays**2).sum(axis=0)
         squares = (weights * (means[:, :, None] - best * decays) ** 2).sum(axis=0)

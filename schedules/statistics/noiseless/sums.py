@@ -16,7 +16,7 @@ from schedules.schedule import Decay
 from schedules.statistics.counts import Counts
 from schedules.statistics.error_bars import Tally
 from schedules.statistics.moments import shot_sums
-from schedules.statistics.noiseless.model import Extrapolation, Model, extrapolate, spread_of
+from schedules.statistics.noiseless.model import CLEARLY, Extrapolation, Model, extrapolate, spread_of
 from schedules.statistics.noiseless.preparation import TYPICAL_RATE, PreparationErrors
 from schedules.statistics.noiseless.rates import SPREAD, Rates, fit_rates
 from schedules.statistics.noiseless.series import Series, Terms, tally_sums
@@ -67,10 +67,10 @@ class Sums:
         return np.linalg.norm(others, axis=0)
 
 
-def with_fitted_rates(read: list[Terms], spread: float = SPREAD) -> tuple[list[Terms], Rates]:
+def with_fitted_rates(read: list[Terms], model: Model, spread: float = SPREAD) -> tuple[list[Terms], Rates]:
     """The terms with fitted rates in place of predicted ones, and the fit."""
     gains, predicted = read[0].series.gains, np.concatenate([each.rates for each in read])
-    rates = fit_rates(gains, *_stacked(read), predicted, spread=spread)
+    rates = fit_rates(gains, *_stacked(read), predicted, spread=spread, path_spreads=model.path_spreads)
     split = np.split(rates.values, np.cumsum([len(each.rates) for each in read])[:-1])
     return [replace(each, rates=own) for each, own in zip(read, split, strict=True)], rates
 
@@ -114,7 +114,7 @@ def extrapolated_sums(
         fitted._replace(values=rates, uppers=uppers),
         np.hstack(coefficients),
         model,
-        bounds=1 / np.concatenate([each.boosts for each in series]) if bounded else np.inf,
+        bounds=np.concatenate([_bounds(each, counts, model) for each in terms]) if bounded else np.inf,
         variance_of=variance_of,
     )
     uses, sensitivities, unmeasured = [], np.zeros((width, decay.wires)), np.zeros(width)
@@ -134,6 +134,16 @@ def extrapolated_sums(
     return Sums(
         terms, fit, tally, np.sqrt(shrunk + typical**2 * unmeasured), _drift_errors(terms, counts, fit)
     )
+
+
+def _bounds(terms: Terms, counts: Sequence[Counts | None], model: Model) -> Floats:
+    """How large each mean may come out on a sound device, beyond its own shot noise and before its boost."""
+    damping = terms.series.damping
+    shots = min((seen.shots for part in damping.slopes if (seen := counts[part])), default=np.inf)
+    doubts = np.sqrt(
+        (damping.inverses**2 - 1).clip(0) / shots + (model.gain_error * terms.rates) ** 2 + TYPICAL_RATE**2
+    )
+    return (1 + CLEARLY * doubts) / terms.series.boosts
 
 
 def _sensitivities(

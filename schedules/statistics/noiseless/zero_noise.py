@@ -16,7 +16,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from schedules.pauli.bits import Floats, Ints, Words, unique_rows
+from schedules.pauli.bits import Bools, Floats, Ints, Words, unique_rows
 from schedules.pauli.conjugation import parities
 from schedules.schedule import Decay, Schedule
 from schedules.statistics.counts import Counts
@@ -73,7 +73,7 @@ def noiseless_estimate(schedule: Schedule, counts: Sequence[Counts | None], prep
             masks, signs = parities(setting.circuit, schedule.observables.strings[setting.terms])
             series = Series.read(schedule, counts, index, masks, signs, preparation)
             read.append(Terms(series, setting.weights, predicted, setting.terms))
-    read, rates = with_fitted_rates(read)
+    read, rates = with_fitted_rates(read, model_of(decay, np.concatenate([each.strings for each in read])))
 
     def doubts(terms: Terms) -> Floats:
         model, values = model_of(decay, terms.strings), terms.values.clip(-1, 1)
@@ -90,9 +90,8 @@ def noiseless_estimate(schedule: Schedule, counts: Sequence[Counts | None], prep
     unamplified, judged = _controlled(schedule, counts, sums, errors, model, preparation)
     # A string whose readout cannot be told from noise could be anything.
     unreadable = sum(np.abs(each.weights) @ each.series.damping.faint for each in read) / 2
-    unknown = np.hypot(sums.fit.rate_errors, unreadable)
     warnings = {
-        FAINT: (sums.mean_rates() > FAINT_RATE) | (unknown > 2 * np.hypot(errors, sums.fit.curvature_errors)),
+        FAINT: _is_faint(sums, errors, unreadable),
         MISFIT: sums.fit.misfit,
         NO_DECAY: rates.scale_chances[SCALES < 0.1].sum() > 0.99,
         BROKEN: broken,
@@ -110,6 +109,15 @@ def noiseless_estimate(schedule: Schedule, counts: Sequence[Counts | None], prep
         noise_scale=rates.scale,
         influences=sums.tally.influences,
     )
+
+
+def _is_faint(sums: Sums, errors: Floats, unreadable: Floats) -> Bools:
+    """Whether each sum has decayed too far, or owes most of its error to strings that have."""
+    weights, rates = np.abs(np.hstack([each.weights for each in sums.terms])), sums.mean_rates()
+    unknown, known = np.hypot(sums.fit.rate_errors, unreadable), np.hypot(errors, sums.fit.curvature_errors)
+    # An interval that spans half of all that the value could be says nothing, however it came about.
+    swamped = (np.hypot(unknown, known) > weights.sum(axis=1) / 4) & (rates > 1)
+    return (rates > FAINT_RATE) | swamped | (unknown > 2 * known) | (weights @ sums.fit.lost > known)
 
 
 def _controlled(
@@ -132,10 +140,11 @@ def _controlled(
     series = Series.read(
         schedule, counts, twins[0][1].subject, masks, np.ones(len(masks), int), preparation, twin=True
     )
-    read, rates = with_fitted_rates(
-        [Terms(series, shares, predicted, np.arange(len(masks)))], spread=TWIN_SPREAD
+    clifford, terms = (
+        replace(model, path_spreads=0.0),
+        Terms(series, shares, predicted, np.arange(len(masks))),
     )
-    clifford = replace(model, path_spreads=0.0)
+    read, rates = with_fitted_rates([terms], clifford, TWIN_SPREAD)
     twin = extrapolated_sums(read, rates, counts, clifford, preparation, schedule.decay, bounded=False)
     variances = twin.tally.total()[0].diagonal() + twin.other_errors() ** 2
     # An error of the gains grows with the decay, so a twin that decays less than the real circuit shows less of it.
