@@ -44,8 +44,8 @@ class ForeignBackend(ChipCompiler, LocalBackend):
 
     def describe(self) -> Device:
         chip = self.chip
-        noisy = chip.noisy or (self._noise is not None and not self._noise.is_ideal())
         unpriced = type(self._backend).__module__.partition(".")[0] not in _SIMULATOR_PACKAGES
+        noisy = unpriced or chip.noisy or (self._noise is not None and not self._noise.is_ideal())
         at_once = self._backend.max_circuits if unpriced else None
         return Device(
             chip.name,

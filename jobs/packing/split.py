@@ -91,11 +91,11 @@ def pack(
 def _tiers(
     wanted: Ints, variances: Floats, budget: int, room: Room, twirling: Twirling, circuits: int, least: Ints
 ) -> list[Tier]:
-    """One tier, unless several waste much less. An extrapolation has one in any case, if a job can hold its gains."""
+    """Calibrated parts share one tier, unless several waste much less. An extrapolation's share one in any case."""
     unit = _twirled_unit(circuits, budget, room, twirling.gates) if twirling.qubits else None
-    if (room.limits.max_circuits or MOST_CIRCUITS) < 2 * room.bundle:
+    if not unit or (room.limits.max_circuits or MOST_CIRCUITS) < 2 * room.bundle:
         return choose_tiers(wanted, variances, budget, room, unit)
-    fewest = budget // unit if unit else circuits
+    fewest = budget // unit
     mixed = [one_tier(wanted, variances, budget, room, (fewest, max(fewest, MOST_CIRCUITS)), least)]
     if twirling.gates:
         return mixed
@@ -107,7 +107,7 @@ def _tiers(
         max(sum(room.bundle * int(t.copies.sum()) * t.unit for t in each), budget) for each in (mixed, apart)
     ]
     costs = (
-        room.cost(mixed, relative, budget) - _WORTH_MIXING * bool(unit),
+        room.cost(mixed, relative, budget) - _WORTH_MIXING,
         room.cost(apart, relative, budget),
     )
     return mixed if (over[0], costs[0]) <= (over[1], costs[1]) else apart

@@ -138,7 +138,7 @@ def test_without_noise_the_two_targets_are_one():
 def test_the_noise_is_announced_before_a_shot_is_taken():
     def status(gate_error, steps=2):
         device = Device(3, gate_error=gate_error, listed=0.75 * gate_error / 1.3)
-        return runner.plan(OBSERVABLE, dynamics(steps=steps), backend=device, precision=0.02), device
+        return runner.plan(OBSERVABLE, dynamics(steps=steps), backend=device, precision=0.02, seed=0), device
 
     campaign, _ = status(0.02)
     assert "beyond the precision" in campaign.status()["warnings"][0]

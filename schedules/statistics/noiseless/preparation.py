@@ -34,6 +34,8 @@ TYPICAL_RATE = 0.006
 _LEAST_SPREAD, _WIDEST = 0.4, 0.05
 # A few dozen rare events give a poor variance. So pairs share their median one, unless theirs is this many times it.
 _OUTLIER = 3.0
+# The part of a CX's own errors that its repeats do not repeat (see `model.gain_error_of`), seen on three parities.
+_UNREPEATED = 0.25
 _SIGNS = np.array([1.0, 1.0, -1.0])
 
 
@@ -44,7 +46,7 @@ class PreparationErrors:
     Attributes:
         rates: (wires,).
         qubits: How many are logical.
-        doubts: (wires,), the standard deviation that shrinking leaves in each.
+        doubts: (wires,), the standard deviation that shrinking, and the CX's errors, leave in each.
         shrinkage: (wires, pairs), from each pair's own estimate to `rates`.
         slopes: For each part, its parities and the (pairs, parities) slopes of those estimates in their means.
     """
@@ -87,6 +89,7 @@ def measure_preparation(schedule: Schedule, counts: Sequence[Counts | None]) -> 
         return None
     starts = np.cumsum([0, *map(len, copies)])
     estimates, variances, slopes = np.zeros(starts[-1]), np.zeros(starts[-1]), []
+    of_gates = np.zeros(starts[-1])
     for index, pairs in enumerate(copies):
         own = slice(starts[index], starts[index + 1])
         control, target = np.eye(schedule.qubits, dtype=bool)[pairs.T]
@@ -101,6 +104,7 @@ def measure_preparation(schedule: Schedule, counts: Sequence[Counts | None]) -> 
             assert seen is not None
             means = np.maximum(parity_means(seen, masks), 1e-3).reshape(-1, 3)
             estimates[own] += weight * np.log(means) @ _SIGNS
+            of_gates[own] += {once: 1, amplified: -1}.get(part, 0) * np.log(means) @ _SIGNS / (gain - 1) / 2
             rows = np.zeros((len(estimates), len(masks)))
             rows[own] = np.kron(np.eye(len(pairs)), _SIGNS) * weight / means.ravel()
             of_a_shot = weighted_moments(seen, masks, rows[own]).variances
@@ -111,6 +115,7 @@ def measure_preparation(schedule: Schedule, counts: Sequence[Counts | None]) -> 
             slopes.append(Influence(part, masks, rows))
 
     rates, shrinkage, doubts = _shrunk(estimates, variances, np.vstack(copies)[:, 0], schedule.decay.wires)
+    doubts = np.hypot(doubts, _UNREPEATED * np.median(of_gates))
     return PreparationErrors(rates, schedule.qubits, doubts, shrinkage, slopes)
 
 

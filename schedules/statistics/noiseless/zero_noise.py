@@ -89,7 +89,7 @@ def noiseless_estimate(schedule: Schedule, counts: Sequence[Counts | None], prep
     errors = np.sqrt(covariance.diagonal())
     unamplified, judged = _controlled(schedule, counts, sums, errors, model, preparation)
     # A string whose readout cannot be told from noise could be anything.
-    unreadable = sum(np.abs(each.weights) @ each.series.damping.faint for each in read) / 2
+    unreadable = np.sum([np.abs(each.weights) @ each.series.damping.faint for each in read], axis=0) / 2
     warnings = {
         FAINT: _is_faint(sums, errors, unreadable),
         MISFIT: sums.fit.misfit,
@@ -117,7 +117,9 @@ def _is_faint(sums: Sums, errors: Floats, unreadable: Floats) -> Bools:
     unknown, known = np.hypot(sums.fit.rate_errors, unreadable), np.hypot(errors, sums.fit.curvature_errors)
     # An interval that spans half of all that the value could be says nothing, however it came about.
     swamped = (np.hypot(unknown, known) > weights.sum(axis=1) / 4) & (rates > 1)
-    return (rates > FAINT_RATE) | swamped | (unknown > 2 * known) | (weights @ sums.fit.lost > known)
+    # Where much has decayed and the counts do not show how much, the value rests on the listed errors.
+    guessed = unknown > np.where(rates > 0.5, 1, 2) * known
+    return (rates > FAINT_RATE) | swamped | guessed | (weights @ sums.fit.lost > known)
 
 
 def _controlled(

@@ -104,7 +104,12 @@ def test_the_sdk_reads_the_same_results_from_the_standin(standin, backend, job):
 def test_limits_and_prices_come_from_the_device(standin):
     garnet, forte, sv1 = (open_backend(f"braket:{name}").describe() for name in ("garnet", "Forte 1", "SV1"))
     assert garnet.limits == Limits(
-        max_circuits=100, max_shots=20_000, max_total_shots=200_000, max_bytes=5_000_000, stoppable=False
+        max_circuits=100,
+        max_shots=20_000,
+        max_total_shots=200_000,
+        max_bytes=5_000_000,
+        stoppable=False,
+        within_t2=True,
     )
     assert (forte.name, forte.limits.max_circuits, forte.limits.min_shots) == ("braket:Forte-1", 1, 100)
     assert forte.prices.cost(100) == pytest.approx(8.3)

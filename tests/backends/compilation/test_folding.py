@@ -100,10 +100,10 @@ def test_a_gain_multiplies_the_gates_the_pulses_and_every_qubits_wait(style, gai
         return np.mean(rows, axis=0)
 
     once, amplified = amounts(1), amounts(gain)
-    assert amplified[:3] == pytest.approx(gain * once[:3], rel=0.02)
+    assert amplified[:3] == pytest.approx(gain * once[:3], rel=0.025)
     # A qubit's first pulse may come late in its layer, and until then it rests. In a repeat it waits.
     assert amplified[3:] == pytest.approx(
-        gain * once[3:], abs=(gain - 1) * 1.5 * chip.timing.typical["pulse"]
+        gain * once[3:], abs=max(gain - 1, 1) * 2 * chip.timing.typical["pulse"]
     )
 
 

@@ -75,6 +75,9 @@ def test_a_version_2_store_still_opens_and_takes_more_shots(tmp_path):
     result = campaign.collect()
     assert (result.complete, result.target, result.shots) == (True, "ideal", expected["shots"])
     assert [row.raw_value for row in result.rows] == pytest.approx(expected["raw_values"], abs=1e-12)
+    for row, released in zip(result.rows, expected["released"], strict=True):
+        found = [row.value, row.std_error, row.systematic_error, *row.confidence_interval]
+        assert found == pytest.approx(released, abs=1e-9)
     assert (campaign.status()["qubits"], campaign.status()["state_qubits"]) == (30, expected["state_qubits"])
     campaign.submit(shots=2000)
     more = campaign.collect()

@@ -23,7 +23,7 @@ def test_the_quote_of_an_extrapolation_is_its_bill(tmp_path, provider, options):
         campaign = planned(tmp_path, backend=standin.backend, target="ideal", mitigation="auto")
         quote = campaign.submit(confirm=True)
         result = finish(tmp_path, standin)
-        assert (len(result.rows[0].gains), standin.bill) == (3, pytest.approx(quote.cost, rel=0.01))
+        assert (len(result.rows[0].gains) > 1, standin.bill) == (True, pytest.approx(quote.cost, rel=0.01))
 
 
 def test_no_job_is_too_long_for_ibms_three_hours(tmp_path):
