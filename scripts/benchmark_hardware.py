@@ -60,7 +60,7 @@ def fitted(data: Measured, predicted: Floats, model: Model, *, control: bool = F
 def judged(data: Measured, control: Measured, gain_error: float) -> Floats:
     """(4, strings): our error, our interval's half-width, whether it is flagged, and the authors' error."""
     twin = fitted(control, np.full(len(control.exact), 0.5), Model(path_spreads=0.0), control=True)
-    real = fitted(data, twin.rates, Model())
+    real = fitted(data, twin.rates * np.ones_like(data.exact), Model())
     values, variances = twin.values / control.exact, twin.variances + twin.others**2
     assumed, sizes = gain_error * twin.rates, np.abs(real.values).clip(0, 1)
     unamplified = sizes * np.clip(real.rates / twin.rates, 1, 3) * allowance(values - 1, variances, assumed)
@@ -94,13 +94,15 @@ def magnetisations() -> Iterator[Floats]:
 
 
 def strings() -> Iterator[Floats]:
-    def measured(row: dict[str, str]) -> Measured:
-        gains, means, errors = (columns([row], *(f"{name}{k}" for k in "123")) for name in ("g", "y", "sd"))
-        return Measured(gains[:, 0], means, errors**2, *columns([row], "reference", "ibm_reported"))
+    """A figure's angles ran on one chip, so their rates are fitted together, like those of an observable's strings."""
+
+    def measured(rows: Rows) -> Measured:
+        gains, means, errors = (columns(rows, *(f"{name}{k}" for k in "123")) for name in ("g", "y", "sd"))
+        return Measured(gains[:, 0], means, errors**2, *columns(rows, "reference", "ibm_reported"))
 
     for rows in grouped("kim2023_strings", "figure").values():
-        control = max(rows, key=lambda row: abs(float(row["reference"])))
-        yield from (judged(measured(row), measured(control), INJECTED) for row in rows if row is not control)
+        *others, control = sorted(rows, key=lambda row: abs(float(row["reference"])))
+        yield judged(measured(others), measured([control]), INJECTED)
 
 
 def chain() -> Iterator[Floats]:
