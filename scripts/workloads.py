@@ -131,9 +131,34 @@ def stabiliser(rng: Rng) -> Workload:
     )
 
 
+def tilted_field(rng: Rng) -> Workload:
+    """A uniform Ising chain in a field along X and Z, so that all its sites err alike."""
+    qubits, (coupling, along_x, along_z) = (
+        int(rng.integers(4, 6)),
+        rng.uniform([0.2, 0.2, -0.6], [1.2, 0.7, 0.6]),
+    )
+    circuit = QuantumCircuit(qubits)
+    for _ in range(rng.integers(3, 10)):
+        circuit.rx(along_x, range(qubits))
+        circuit.rz(along_z, range(qubits))
+        for pair in _bricks(qubits):
+            circuit.rzz(coupling, *pair)
+    return circuit, _sum([("Z", [site], 1 / qubits) for site in range(qubits)], qubits)
+
+
 KINDS: dict[str, Callable[[Rng], Workload]] = {
     kind.__name__: kind
-    for kind in (quench, time_crystal, domain_wall, staircase, excitations, max_cut, ansatz, stabiliser)
+    for kind in (
+        quench,
+        time_crystal,
+        domain_wall,
+        staircase,
+        excitations,
+        max_cut,
+        ansatz,
+        stabiliser,
+        tilted_field,
+    )
 }
 
 
