@@ -155,11 +155,13 @@ class CompiledExperiment:
 
 @dataclass(frozen=True)
 class Piece:
-    """One circuit of a job. Logical qubit i gets an X just before its measurement if `flips[i]`.
+    """One circuit of a job. The job's other pieces may have other states, on other qubits.
 
+    Logical qubit i gets an X just before its measurement if `flips[i]`.
     `excited` is a qubit that starts in |1>, or -1. The logical qubits' positions count first, then the others in use.
     """
 
+    state: CompiledState
     experiment: CompiledExperiment
     shots: int
     flips: tuple[bool, ...] = ()
@@ -188,7 +190,6 @@ class Request:
 
     key: str
     created: float
-    state: CompiledState
     pieces: tuple[Piece, ...]
     seed: int
     max_seconds: float | None = None

@@ -47,7 +47,7 @@ def trial(qubits: int, lopsided: bool, runs: int, shots: int) -> list[tuple[floa
 
     @cache
     def distribution(part: int, flips: tuple[bool, ...]) -> tuple[np.ndarray, np.ndarray]:
-        [ops] = backend.programs(Request("", 0, state, (Piece(experiments[part], 1, flips),), 0))
+        [(ops, _)] = backend.programs(Request("", 0, (Piece(state, experiments[part], 1, flips),), 0))
         chances, keys = device.distribution(to_circuit(ops, state.positions, device.target))
         undo = sum(flipped << qubit for qubit, flipped in enumerate(flips))
         return chances, (keys ^ undo).astype(np.uint64)[:, None]

@@ -178,12 +178,12 @@ class BraketBackend(ChipCompiler):
         """A program set that failed or was cancelled may still hold results."""
         polled, self._polled = self._polled, {}
         task, results = polled.get(handle["id"]) or self._look_up(handle)
-        positions, pieces = request.state.positions, request.pieces
-        labels = positions if self._on_qpu(handle, task) else range(len(positions))
+        pieces, on_qpu = request.pieces, self._on_qpu(handle, task)
+        labels = [each.state.positions if on_qpu else range(len(each.state.positions)) for each in pieces]
         status, taken = (task["status"], task.get("numSuccessfulShots") or 0) if task else ("", 0)
         counts: list[Counts | None] = [None] * len(pieces)
         if results.exist():
-            counts = results.counts(len(pieces), labels, (len(pieces) == 1 and taken) or pieces[0].shots)
+            counts = results.counts(labels, (len(pieces) == 1 and taken) or pieces[0].shots)
         if status == "COMPLETED":
             lagging = None in counts
         else:
@@ -204,11 +204,11 @@ class BraketBackend(ChipCompiler):
 
     def _sources(self, request: Request) -> list[tuple[list[Op], dict[str, Any]]]:
         """Each piece's gates, and the program that holds them."""
-        positions, verbatim = request.state.positions, "/qpu/" in self._address[0]
-        circuits = [touching(ops, positions, self.chip) for ops in self.programs(request)]
+        verbatim = "/qpu/" in self._address[0]
+        circuits = [(touching(ops, read, self.chip), read) for ops, read in self.programs(request)]
         return [
-            (ops, _with_header(PROGRAM, source=to_qasm(ops, positions, verbatim=verbatim), inputs={}))
-            for ops in circuits
+            (ops, _with_header(PROGRAM, source=to_qasm(ops, read, verbatim=verbatim), inputs={}))
+            for ops, read in circuits
         ]
 
     def _handle(self, arn: str, bucket: str, directory: str) -> Handle:

@@ -31,10 +31,10 @@ class BraketLocalBackend(ChipCompiler, LocalBackend):
         from braket.devices import LocalSimulator
         from braket.ir.openqasm import Program
 
-        simulator, positions = LocalSimulator("braket_sv"), request.state.positions
+        simulator = LocalSimulator("braket_sv")
         chances: dict[str, np.ndarray] = {}
         results = []
-        for piece, ops, seed in zip(
+        for piece, (ops, positions), seed in zip(
             request.pieces, self.programs(request), piece_seeds(request), strict=True
         ):
             source = to_qasm(

@@ -53,26 +53,25 @@ class Results:
                 return sum(each["executionDuration"] for each in metadata if each) / 1000
         return None
 
-    def counts(self, circuits: int, labels: Sequence[int], shots: int) -> list[Counts | None]:
-        """None for a circuit that failed, or whose document is missing."""
+    def counts(self, labels: Sequence[Sequence[int]], shots: int) -> list[Counts | None]:
+        """Each circuit's counts on its `labels`; None for one that failed, or whose document is missing."""
 
-        def read(entry: Any) -> Counts | None:
+        def read(entry: Any, qubits: Sequence[int]) -> Counts | None:
             program = self._follow(self._folder, entry)
             folder = posixpath.dirname(f"{self._folder}/{entry}") if isinstance(entry, str) else self._folder
             result = program and self._follow(folder, program["executableResults"][0])
-            return result and read_counts(result, labels, shots)
+            return result and read_counts(result, qubits, shots)
 
         try:
-            if "programResults" in self._top:
-                with ThreadPoolExecutor(_DOWNLOADS_AT_ONCE) as pool:
-                    counts = list(pool.map(read, self._top["programResults"]))
-            else:
-                counts = [read_counts(self._top, labels, shots)]
-            if len(counts) != circuits:
-                raise ValueError(f"they cover {len(counts)} circuits, but {circuits} were sent")
+            entries = self._top.get("programResults", [self._top])
+            if len(entries) != len(labels):
+                raise ValueError(f"they cover {len(entries)} circuits, but {len(labels)} were sent")
+            if "programResults" not in self._top:
+                return [read_counts(self._top, labels[0], shots)]
+            with ThreadPoolExecutor(_DOWNLOADS_AT_ONCE) as pool:
+                return list(pool.map(read, entries, labels))
         except (ValueError, LookupError, TypeError) as error:
             raise Refused(f"cannot use the results in s3://{self._bucket}/{self._folder}: {error}") from error
-        return counts
 
     @cached_property
     def _top(self) -> Any:

@@ -10,7 +10,7 @@ from backends.compilation.amplify.folding import Folder, one_twirl, runs_in_step
 from backends.compilation.amplify.layering import into_layers
 from backends.compilation.chip import Chip
 from backends.compilation.native import finish, flip_or_not, spell
-from backends.compilation.operations import Op, decode, encode, two_qubit_gates, wires_of
+from backends.compilation.operations import Op, Program, decode, encode, two_qubit_gates, wires_of
 from backends.compilation.verification import verify
 from backends.protocol import CompiledExperiment, CompiledState, Refused, Request
 from schedules.errors import InputError
@@ -67,37 +67,39 @@ class ChipCompiler:
             compiled.append(CompiledExperiment(encode(ops), on_state, two_qubit_gates(ops), experiment.gain))
         return compiled
 
-    def programs(self, request: Request) -> list[list[Op]]:
-        """Every gate of each piece; measurements of the state's positions follow.
+    def programs(self, request: Request) -> list[Program]:
+        """Each piece as it will run.
 
         A qubit or coupler may have been withdrawn since compiling, and IBM's Sampler would not notice.
         """
-        chip, state = self.chip, request.state
+        chip, decoded = self.chip, cache(decode)
 
         @cache
-        def folder_of(written: bytes, added: bytes) -> Folder:
-            layered = into_layers(
-                decode(written), decode(added), state.positions, chip, in_step=state.in_step
+        def folder_of(written: bytes, added: bytes, positions: tuple[int, ...], in_step: bool) -> Folder:
+            return Folder(
+                into_layers(decoded(written), decoded(added), positions, chip, in_step=in_step), chip
             )
-            return Folder(layered, chip)
 
-        starts = [*state.positions, *sorted(wires_of(decode(state.program)).difference(state.positions))]
         programs = []
         for piece in request.pieces:
-            experiment, flips = piece.experiment, dict(zip(state.positions, piece.flips, strict=False))
-            parts = (
+            state, experiment = piece.state, piece.experiment
+            positions, flips = state.positions, dict(zip(state.positions, piece.flips, strict=False))
+            written, added = (
                 (state.program, experiment.program) if experiment.on_state else (experiment.program, b"[]")
             )
             if experiment.gain and piece.twirl:
-                folder = folder_of(*parts)
-                excited = starts[piece.excited] if piece.excited >= 0 else None
+                excited = None
+                if piece.excited >= 0:
+                    others = sorted(wires_of(decoded(state.program)).difference(positions))
+                    excited = [*positions, *others][piece.excited]
+                folder = folder_of(written, added, positions, state.in_step)
                 ops = folder.twirled(experiment.gain, piece.twirl, flips, excited)
             else:
-                ops = [*decode(parts[0]), *decode(parts[1])]
+                ops = [*decoded(written), *decoded(added)]
                 ops += [op for qubit, on in flips.items() for op in flip_or_not(qubit, on, chip)]
-            programs.append(finish(ops, chip))
-        used = {op.qubits for ops in programs for op in ops if op.name != "barrier"}
-        used.update((qubit,) for qubit in state.positions)
+            programs.append(Program(finish(ops, chip), positions))
+        used = {op.qubits for ops, _ in programs for op in ops if op.name != "barrier"}
+        used.update((qubit,) for _, positions in programs for qubit in positions)
         for on in sorted(used - chip.couplers.keys() - {(qubit,) for qubit in chip.readout_errors}):
             raise Refused(f"{chip.name} no longer offers qubit {' with '.join(map(str, on))}: plan again")
         return programs

@@ -26,6 +26,13 @@ class Op(NamedTuple):
         return len(self.qubits) == 2 and self.name != "barrier"
 
 
+class Program(NamedTuple):
+    """A whole circuit: native gates, and then bit i reads the device's qubit `positions[i]`."""
+
+    ops: list[Op]
+    positions: tuple[int, ...]
+
+
 def encode(ops: Sequence[Op]) -> bytes:
     """As the JSON that a chip's `CompiledState.program` and `CompiledExperiment.program` hold."""
     return json.dumps(ops, separators=(",", ":")).encode()

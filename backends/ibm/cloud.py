@@ -141,8 +141,8 @@ class IbmBackend(ChipCompiler):
             }
             timing = timing.with_figures(**timing.listed | {"gate": gates})
         return [
-            Demand(pause + timing.duration(ops, request.state.positions), len(ops), _BYTES_A_GATE * len(ops))
-            for ops in self.programs(request)
+            Demand(pause + timing.duration(ops, positions), len(ops), _BYTES_A_GATE * len(ops))
+            for ops, positions in self.programs(request)
         ]
 
     def submit(self, request: Request) -> Handle:
@@ -151,7 +151,6 @@ class IbmBackend(ChipCompiler):
         # The Sampler's own twirls make a parametrised circuit of each piece.
         pubs = to_pubs(
             programs,
-            request.state.positions,
             backend.target,
             shots,
             share=not self._suppression.gate_twirling,
@@ -234,10 +233,8 @@ class IbmBackend(ChipCompiler):
         if result is None:
             raise Unavailable(f"the result of the job {handle['id']} is not there yet")
         with suppress(ValueError):
-            counts, qubits = piece_counts(result), len(request.state.positions)
-            if {index: each.qubits for index, each in counts.items()} == dict.fromkeys(
-                range(len(request.pieces)), qubits
-            ):
+            counts, widths = piece_counts(result), [len(piece.state.positions) for piece in request.pieces]
+            if {index: each.qubits for index, each in counts.items()} == dict(enumerate(widths)):
                 return [counts[index] for index in range(len(counts))]
         raise Refused(f"the result of the job {handle['id']} does not match the circuits that were sent")
 

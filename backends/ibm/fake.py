@@ -47,16 +47,16 @@ class FakeBackend(ChipCompiler, LocalBackend):
         return Device(chip.name, len(chip.readout_errors), True, chip.noisy, limits, snapshot=chip.snapshot())
 
     def run(self, request: Request) -> list[Counts]:
-        positions, seeds = request.state.positions, piece_seeds(request)
+        seeds = piece_seeds(request)
         programs, shots = self.programs(request), [piece.shots for piece in request.pieces]
         if self._suppression == Suppression():
             try:
-                return sample_noisy(programs, positions, self._noise, shots=shots, seeds=seeds)
+                return sample_noisy(programs, self._noise, shots=shots, seeds=seeds)
             except Refused:
                 # Aer's matrix products hold some wide circuits of few layers.
-                if not self._sampler.affords(programs, positions, shots):
+                if not self._sampler.affords(programs, shots):
                     raise
-        return self._sampler.run(programs, positions, shots, seeds)
+        return self._sampler.run(programs, shots, seeds)
 
     @cached_property
     def _noise(self) -> GateNoise:

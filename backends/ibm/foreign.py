@@ -71,11 +71,12 @@ class ForeignBackend(ChipCompiler, LocalBackend):
         """
         seeded = hasattr(self._backend.options, "seed_simulator") and not request.paid
         seeds, self._seconds = piece_seeds(request), 0.0
-        positions = request.state.positions
         programs = self.programs(request)
         options = {}
         if self._noise is not None:
-            options["noise_model"] = _noise_on(self._noise, set(positions).union(*map(wires_of, programs)))
+            options["noise_model"] = _noise_on(
+                self._noise, {q for ops, read in programs for q in wires_of(ops).union(read)}
+            )
         batches = defaultdict(list)
         at_once = 1 if seeded else self._backend.max_circuits or len(programs)
         for index, piece in enumerate(request.pieces):
@@ -85,7 +86,7 @@ class ForeignBackend(ChipCompiler, LocalBackend):
             if seeded:
                 options["seed_simulator"] = seeds[indices[0]]
             try:
-                circuits = [to_circuit(programs[index], positions, self._target) for index in indices]
+                circuits = [to_circuit(*programs[index], self._target) for index in indices]
                 began = time.monotonic()
                 result = self._backend.run(circuits, shots=shots, **options).result()
                 self._seconds += getattr(result, "time_taken", None) or time.monotonic() - began

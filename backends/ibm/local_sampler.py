@@ -16,7 +16,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, QuantumError, pauli_error
 from qiskit_aer.utils import transform_noise_model
 
-from backends.compilation.operations import Op, wires_of
+from backends.compilation.operations import Op, Program, wires_of
 from backends.ibm.sampler import Suppression, counts_of
 from backends.ibm.target import to_circuit
 from backends.protocol import Refused
@@ -38,33 +38,22 @@ class LocalSampler:
         self._suppression = suppression
         self._simulators: dict[tuple[tuple[int, ...], Pairs], NoisySimulator] = {}
 
-    def affords(
-        self, programs: Sequence[Sequence[Op]], positions: Sequence[int], shots: Sequence[int]
-    ) -> bool:
+    def affords(self, programs: Sequence[Program], shots: Sequence[int]) -> bool:
         """Whether the programs are narrow, or else can be simulated in about ten minutes."""
-        return (
-            sum(count * _seconds_a_shot(ops, positions) for ops, count in zip(programs, shots, strict=True))
-            < 600
-        )
+        return sum(count * _seconds_a_shot(*each) for each, count in zip(programs, shots, strict=True)) < 600
 
-    def run(
-        self,
-        programs: Sequence[Sequence[Op]],
-        positions: Sequence[int],
-        shots: Sequence[int],
-        seeds: Sequence[int],
-    ) -> list[Counts]:
-        """Each program's counts on `positions`. The Sampler takes one shot count at a time."""
-        if not self.affords(programs, positions, shots):
+    def run(self, programs: Sequence[Program], shots: Sequence[int], seeds: Sequence[int]) -> list[Counts]:
+        """Each program's counts. The Sampler takes one shot count at a time."""
+        if not self.affords(programs, shots):
             raise Refused(
                 "with IBM's error suppression, a snapshot can simulate only a few shots of a circuit this wide: "
                 "leave out --dynamical-decoupling and --gate-twirling"
             )
         batches = defaultdict(list)
-        for index, ops in enumerate(programs):
+        for index, (ops, positions) in enumerate(programs):
             wired = tuple(sorted(wires_of(ops).union(positions)))
             batches[shots[index], wired, any(op.entangles for op in ops)].append(index)
-        pairs = frozenset(op.qubits for ops in programs for op in ops if op.entangles)
+        pairs = frozenset(op.qubits for ops, _ in programs for op in ops if op.entangles)
         results: dict[int, Any] = {}
         for (count, qubits, entangling), indices in batches.items():
             part = qubits, pairs if len(qubits) > _STATEVECTOR_QUBITS else None
@@ -73,7 +62,7 @@ class LocalSampler:
             simulator = self._simulators[part]
             simulator.rng = np.random.default_rng(seeds[indices[0]])
             wires = {qubit: wire for wire, qubit in enumerate(qubits)}
-            circuits = [to_circuit(programs[index], positions, simulator.target, wires) for index in indices]
+            circuits = [to_circuit(*programs[index], simulator.target, wires) for index in indices]
             sampler = self._suppression.sampler(simulator, count, entangling=entangling)
             sampler.options.simulator.seed_simulator = seeds[indices[0]]
             try:

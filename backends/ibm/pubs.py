@@ -13,7 +13,7 @@ import numpy as np
 from qiskit.circuit import ParameterVector
 from qiskit.transpiler import Target
 
-from backends.compilation.operations import Op
+from backends.compilation.operations import Op, Program
 from backends.ibm.sampler import counts_of_bits
 from backends.ibm.target import to_circuit
 from schedules.statistics.counts import Counts
@@ -23,27 +23,24 @@ from schedules.statistics.counts import Counts
 _SHOTS_TOGETHER = 200_000
 
 
-def to_pubs(
-    programs: Sequence[Sequence[Op]], positions: Sequence[int], target: Target, shots: int, *, share: bool
-) -> list[Any]:
+def to_pubs(programs: Sequence[Program], target: Target, shots: int, *, share: bool) -> list[Any]:
     """Circuits, or (circuit, rows of angles). Each circuit's metadata lists the programs that it stands for.
 
     Args:
-        programs: Native gates of each piece.
-        positions: The qubits that are read.
+        programs: One for each piece.
         target: The device's.
         shots: Of each piece.
         share: Whether pieces may share a circuit at all.
     """
     groups: dict[object, list[int]] = defaultdict(list)
-    for index, ops in enumerate(programs):
+    for index, (ops, positions) in enumerate(programs):
         shape = tuple(op.qubits if op.name == "rz" else op for op in ops)
-        groups[(index * shots // _SHOTS_TOGETHER, shape) if share else index].append(index)
+        groups[(index * shots // _SHOTS_TOGETHER, shape, positions) if share else index].append(index)
     pubs = []
     for indices in groups.values():
-        ops, rows = programs[indices[0]], None
+        (ops, positions), rows = programs[indices[0]], None
         if len(indices) > 1:
-            ops, rows = _parametrised([programs[index] for index in indices], positions[0])
+            ops, rows = _parametrised([programs[index].ops for index in indices], positions[0])
         circuit = to_circuit(ops, positions, target)
         circuit.metadata = {"pieces": indices}
         pubs.append(circuit if rows is None else (circuit, rows))

@@ -106,17 +106,18 @@ class IdealSimulator(LocalBackend):
         return compiled
 
     def run(self, request: Request) -> list[Counts]:
-        qubits, results = len(request.state.positions), []
+        results = []
         for piece, seed in zip(request.pieces, piece_seeds(request), strict=True):
+            qubits = len(piece.state.positions)
             program, rotation = piece.experiment.program, b""
             if program.startswith(b"["):
                 rotation, _, program = program.partition(b"\n")
-            if self._loaded != (request.state.program, rotation):
-                kind, _, data = request.state.program.partition(b"\n")
+            if self._loaded != (piece.state.program, rotation):
+                kind, _, data = piece.state.program.partition(b"\n")
                 state = Preparation("circuit" if kind == b"circuit" else "statevector", qubits, data)
                 self._loaded = None
                 self.load(_rotated(state, Rotation.from_lists(json.loads(rotation))) if rotation else state)
-                self._loaded = (request.state.program, rotation)
+                self._loaded = (piece.state.program, rotation)
             gates = np.frombuffer(program, "<i4").astype(np.int64).reshape(-1, 3)
             counts = self.sample(Clifford(qubits, gates), piece.experiment.on_state, piece.shots, seed)
             results.append(counts.flipped(piece.flips) if any(piece.flips) else counts)

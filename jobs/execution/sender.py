@@ -186,7 +186,7 @@ class Sender:
     def _settle(self, job: Job, status: JobStatus, request: Request) -> None:
         """Counts are stored in the transaction that ends the job, so each shot is counted exactly once."""
         assert job.handle is not None
-        qubits = len(request.state.positions)
+        qubits = len(request.pieces[0].state.positions)
         if job.spoiled:
             job.discarded = status.shots or job.shots * (status.state == "done")
             status = replace(

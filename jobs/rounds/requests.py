@@ -21,13 +21,16 @@ class Requests:
 
     def of_job(self, round_: Round, job: Job) -> Request:
         """The request for a job of that round, the same whenever it is rebuilt."""
-        listed = codec.decode_pieces(self._store.get(job.pieces)).listed(
-            self._experiments(round_.experiments)
+        request = self.of_pieces(round_, codec.decode_pieces(self._store.get(job.pieces)))
+        return Request(
+            job.key, job.created, request.pieces, job.seed, job.max_seconds, not Prices(**job.prices).free
         )
-        state, paid = self._state(round_.compiled_state), not Prices(**job.prices).free
-        return Request(job.key, job.created, state, listed, job.seed, job.max_seconds, paid)
 
     def of_pieces(self, round_: Round, pieces: Pieces) -> Request:
         """A request to be measured and never sent."""
-        listed = pieces.listed(self._experiments(round_.experiments))
-        return Request("", 0.0, self._state(round_.compiled_state), listed, 0)
+        return Request(
+            "",
+            0.0,
+            pieces.listed(self._state(round_.compiled_state), self._experiments(round_.experiments)),
+            0,
+        )

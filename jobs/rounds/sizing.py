@@ -117,9 +117,10 @@ def check_plan(store: Store, header: Header, link: Link) -> None:
     experiments = schedule.experiments()[: None if device.limits.max_gates else 1]
     twirl = draw_twirls(1, schedule.qubits, np.random.default_rng(0), gates=True)[0]
     pieces = tuple(
-        Piece(each, 1, (False,) * schedule.qubits, twirl) for each in link.backend.compile(state, experiments)
+        Piece(state, each, 1, (False,) * schedule.qubits, twirl)
+        for each in link.backend.compile(state, experiments)
     )
-    _check_circuits(device, link.remote.demands(Request("", 0.0, state, pieces, 0)))
+    _check_circuits(device, link.remote.demands(Request("", 0.0, pieces, 0)))
 
 
 def _check_circuits(device: Device, demands: list[Demand]) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from backends.protocol import CompiledExperiment, Piece
+from backends.protocol import CompiledExperiment, CompiledState, Piece
 from schedules.mitigation.twirls import Twirl
 from schedules.pauli.bits import Bools, Ints
 
@@ -30,11 +30,11 @@ class Pieces:
     def __getitem__(self, rows: Ints | Bools | list[int] | slice) -> Pieces:
         return Pieces(*(column[rows] for column in vars(self).values()))
 
-    def listed(self, experiments: Sequence[CompiledExperiment]) -> tuple[Piece, ...]:
+    def listed(self, state: CompiledState, experiments: Sequence[CompiledExperiment]) -> tuple[Piece, ...]:
         """As a backend takes them. `experiments` has one entry for each part of the schedule."""
         rows = zip(*(column.tolist() for column in vars(self).values()), strict=True)
         return tuple(
-            Piece(experiments[part], shots, tuple(flips), Twirl(*twirl) if flips else None, excited)
+            Piece(state, experiments[part], shots, tuple(flips), Twirl(*twirl) if flips else None, excited)
             for part, shots, flips, twirl, excited in rows
         )
 

@@ -36,8 +36,8 @@ def make_request(backend, state, cliffords, shots=2000, seed=1, flips=(), key=No
     preparation = state if isinstance(state, Preparation) else Preparation.from_circuit(state)
     compiled = backend.compile_state(preparation, seed=0)
     experiments = backend.compile(compiled, [Experiment((c,), True, shots) for c in cliffords])
-    pieces = tuple(Piece(experiment, shots, flips) for experiment in experiments)
-    return Request(key or uuid.uuid4().hex, time.time(), compiled, pieces, seed)
+    pieces = tuple(Piece(compiled, experiment, shots, flips) for experiment in experiments)
+    return Request(key or uuid.uuid4().hex, time.time(), pieces, seed)
 
 
 def finish(backend, handle):

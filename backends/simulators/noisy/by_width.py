@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from backends.compilation.operations import Op
+from backends.compilation.operations import Program
 from backends.protocol import Refused
 from backends.simulators.noisy.channels import GateNoise, steps
 from backends.simulators.noisy.density import outcome_chances
@@ -26,8 +26,7 @@ _SHOTS_AT_ONCE = 1 << 18
 
 
 def sample_noisy(
-    programs: Sequence[Sequence[Op]],
-    measured: Sequence[int],
+    programs: Sequence[Program],
     noise: GateNoise,
     *,
     shots: Sequence[int],
@@ -36,8 +35,7 @@ def sample_noisy(
     """Run circuits on |0...0>: with exact noise up to `EXACT_QUBITS`, and beyond with each gate's noise twirled.
 
     Args:
-        programs: Each circuit's native gates, on the device's qubits.
-        measured: The device's qubits that are read; `measured[i]` is qubit i of the counts.
+        programs: The circuits.
         noise: The device's errors.
         shots: For each circuit.
         seeds: For each circuit, below 2^62.
@@ -49,7 +47,7 @@ def sample_noisy(
         Refused: The circuits are wide and far from Clifford, and would take too much memory or time.
     """
     results, work = [], 0.0
-    for done, (ops, count, seed) in enumerate(zip(programs, shots, seeds, strict=True)):
+    for done, ((ops, measured), count, seed) in enumerate(zip(programs, shots, seeds, strict=True)):
         circuit = list(steps(ops))
         width = len({qubit for step in circuit for qubit in step[0].qubits}.union(measured))
         if width <= EXACT_QUBITS:

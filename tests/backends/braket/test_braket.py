@@ -96,7 +96,7 @@ def test_the_sdk_reads_the_same_results_from_the_standin(standin, backend, job):
         handle = backend.submit(request)
         result = AwsQuantumTask(handle["id"], poll_interval_seconds=0).result()
         first = result[0][0] if len(request.pieces) > 1 else result
-        columns = [first.measured_qubits.index(qubit) for qubit in job.state.positions]
+        columns = [first.measured_qubits.index(qubit) for qubit in job.pieces[0].state.positions]
         ones = sum(n for key, n in backend.fetch(handle, request)[0].to_dict().items() if key == "10")
         assert (first.measurements[:, columns] == [1, 0]).all(axis=1).sum() == ones
 
@@ -259,7 +259,8 @@ def test_results_go_to_the_chosen_bucket(standin, job):
 
 def test_a_qubit_retired_since_compiling_stops_the_job_before_it_is_sent(standin, backend):
     request = make_request(backend, QuantumCircuit(1), [Clifford.from_gates(1)], 10)
-    request = replace(request, state=replace(request.state, positions=(21,)))
+    [piece] = request.pieces
+    request = replace(request, pieces=(replace(piece, state=replace(piece.state, positions=(21,))),))
     with pytest.raises(Refused, match="no longer offers qubit 21"):
         backend.submit(request)
     assert standin.requests["create"] == 0

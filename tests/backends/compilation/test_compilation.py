@@ -179,8 +179,8 @@ def test_the_points_of_a_sweep_end_on_the_same_qubits():
     ansatz, backend = efficient_su2(5, entanglement="full", reps=1), noiseless_fez()
     first, second = (ansatz.assign_parameters(angles) for angles in (np.zeros(20), np.linspace(0, 3, 20)))
     request = make_request(backend, first, [clifford := random_clifford(5, 1)])
-    state = backend.compile_state(Preparation.from_circuit(second), seed=1, like=request.state)
-    assert state.positions == request.state.positions
+    state = backend.compile_state(Preparation.from_circuit(second), seed=1, like=request.pieces[0].state)
+    assert state.positions == request.pieces[0].state.positions
     (counts,) = run(backend, replace(request, state=state))
     assert_follows(counts, Statevector(second.compose(as_qiskit(clifford))).probabilities())
 
@@ -221,7 +221,7 @@ def test_a_circuit_as_wide_as_the_chip_runs_with_a_few_qubits_in_use():
     bare = qasm3.loads(qasm3.dumps(QuantumCircuit(156).compose(compiled)))
     backend = open_backend("fake_fez")
     request = make_request(backend, bare, [Clifford.from_gates(156)], shots=50, flips=(True,) * 156)
-    assert request.state.positions == tuple(range(156))
+    assert request.pieces[0].state.positions == tuple(range(156))
     (counts,) = run(backend, request)
     assert_follows(
         counts.flipped([True] * 156), 0.95 * Statevector(small).probabilities() + 0.0125, [141, 142]

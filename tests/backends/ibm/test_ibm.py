@@ -154,7 +154,7 @@ def test_a_job_past_the_limits_is_refused(backend, job):
 
 
 def test_a_qubit_retired_since_compiling_stops_the_job_before_it_is_sent(standin, job):
-    standin.properties["qubits"][job.state.positions[0]].append(
+    standin.properties["qubits"][job.pieces[0].state.positions[0]].append(
         {"date": "2026-01-01T00:00:00Z", "name": "operational", "unit": "", "value": 0}
     )
     with pytest.raises(Refused, match="no longer offers"):

@@ -33,11 +33,11 @@ def test_a_snapshot_has_the_noise_that_aer_gives_it(kind):
     whole = AerSimulator.from_backend(FakeManilaV2())
     backend = open_backend({"object": FakeManilaV2(), "from_backend": whole}.get(kind, "fake_manila"))
     request = make_request(backend, random_circuit(3, 1), [random_clifford(3, 1)], 5000)
-    circuit = to_circuit(backend.programs(request)[0], request.state.positions, whole.target)
+    circuit = to_circuit(*backend.programs(request)[0], whole.target)
     seen = whole.run(circuit, shots=200_000, seed_simulator=1).result().get_counts()
     (counts,) = run(backend, request)
     assert_follows(counts, np.array([seen.get(f"{index:03b}", 0) for index in range(8)]) / 200_000)
-    assert backend.describe().noisy and request.state.layout.noisy
+    assert backend.describe().noisy and request.pieces[0].state.layout.noisy
 
 
 def test_a_snapshot_takes_ibms_error_suppression():
@@ -55,5 +55,5 @@ def test_the_readout_errors_of_a_noise_model_reach_the_planner():
     noise.add_all_qubit_readout_error(ReadoutError([[0.9, 0.1], [0.2, 0.8]]))
     backend = open_backend(AerSimulator(noise_model=noise))
     request = make_request(backend, QuantumCircuit(1), [Clifford.from_gates(1)], flips=(True,))
-    assert request.state.layout.readout_errors == pytest.approx([0.15])
+    assert request.pieces[0].state.layout.readout_errors == pytest.approx([0.15])
     assert_follows(run(backend, request)[0], [0.2, 0.8])

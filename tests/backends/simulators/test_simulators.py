@@ -182,8 +182,10 @@ def test_flips_are_left_in_and_calibrations_skip_the_state(name):
     backend = open_backend(name)
     request = make_request(backend, circuit, [Clifford.from_gates(3)], 200, flips=(False, True, False))
     layer = random_clifford(3, 1)
-    (mirror,) = backend.compile(request.state, [Experiment((layer.inverse(), layer), False, 300)])
-    request = replace(request, pieces=(*request.pieces, Piece(mirror, 300, (False, False, True))))
+    (mirror,) = backend.compile(request.pieces[0].state, [Experiment((layer.inverse(), layer), False, 300)])
+    request = replace(
+        request, pieces=(*request.pieces, Piece(request.pieces[0].state, mirror, 300, (False, False, True)))
+    )
     results = [counts.to_dict() for counts in run(backend, request)]
     assert results[0]["110"] > 160
     assert results[1]["001"] > 200

@@ -97,7 +97,7 @@ def test_many_qubits_have_aers_noise_twirled(name, angle, undone, monkeypatch):
     for op in ops[::-1] * undone:
         ops += [op._replace(angles=tuple(-a for a in op.angles))] * (3 if op.name == "sx" else 1)
     ops.append(Op("x", (3,)))
-    (counts,) = by_width.sample_noisy([ops], MEASURED, GateNoise(target), shots=[60_000], seeds=[1])
+    (counts,) = by_width.sample_noisy([(ops, MEASURED)], GateNoise(target), shots=[60_000], seeds=[1])
     assert_follows(counts, aer_chances(ops, name, twirled=True))
 
 
