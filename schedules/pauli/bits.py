@@ -37,6 +37,21 @@ def unpack(words: Words, qubits: int) -> Bools:
     return np.unpackbits(octets, axis=1, count=qubits, bitorder="little").view(bool)
 
 
+def to_integers(bits: Bools) -> list[int]:
+    """Each row of bits as a Python integer, its first bit the lowest."""
+    octets = np.packbits(np.ascontiguousarray(bits), axis=1, bitorder="little")
+    data, size = octets.tobytes(), octets.shape[1]
+    return [int.from_bytes(data[row * size : (row + 1) * size], "little") for row in range(len(bits))]
+
+
+def from_integers(integers: list[int], width: int) -> Bools:
+    """The inverse of `to_integers`, for rows of `width` bits."""
+    size = -(-width // 8)
+    octets = np.frombuffer(b"".join([row.to_bytes(size, "little") for row in integers]), np.uint8)
+    bits = np.unpackbits(octets.reshape(len(integers), size), axis=1, count=width, bitorder="little")
+    return bits.view(bool)
+
+
 def popcounts(words: Words) -> Ints:
     """The set bits in each row: from (..., words) to (...)."""
     return np.bitwise_count(words).sum(axis=-1, dtype=np.int64)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from schedules.errors import RunnerError
-from schedules.pauli.bits import Bools, Ints, Words, unpack
+from schedules.pauli.bits import Bools, Ints, Words, from_integers, to_integers, unpack
 from schedules.pauli.clifford import CX, CY, SDG, SX, SXDG, Clifford, H, S, X, Y, Z
 from schedules.pauli.strings import Paulis
 
@@ -19,7 +19,7 @@ def conjugate(circuit: Clifford, strings: Paulis) -> tuple[Paulis, Ints]:
 
 def touched(circuit: Clifford, strings: Paulis) -> Bools:
     """A (two-qubit gates, strings) array: whether the string, carried up to the gate, acts on either of its qubits."""
-    return _from_integers(_conjugate(circuit, strings)[2], len(strings))
+    return from_integers(_conjugate(circuit, strings)[2], len(strings))
 
 
 def parities(circuit: Clifford, strings: Paulis) -> tuple[Words, Ints]:
@@ -32,14 +32,15 @@ def parities(circuit: Clifford, strings: Paulis) -> tuple[Words, Ints]:
         RunnerError: If the circuit does not turn some string into a product of Zs.
     """
     images, signs = conjugate(circuit, strings)
-    for row in np.flatnonzero(images.x.any(axis=1))[:1]:
-        raise RunnerError(f"a measurement circuit does not measure {strings[[row]].labels()[0]}")
+    if images.x.any():
+        missed = strings[images.x.any(axis=1)].labels()[0]
+        raise RunnerError(f"a measurement circuit does not measure {missed}")
     return images.z, signs
 
 
 def _conjugate(circuit: Clifford, strings: Paulis) -> tuple[Paulis, Ints, list[int]]:
     """Each qubit's x and z are Python integers with a bit for each string, so a gate acts on all strings at once."""
-    x, z = _to_integers(strings.x, strings.qubits), _to_integers(strings.z, strings.qubits)
+    x, z = (to_integers(unpack(words, strings.qubits).T) for words in (strings.x, strings.z))
     negative, supports = 0, []
     for code, a, b in circuit.gates.tolist():
         xa, za, xb, zb = x[a], z[a], x[b], z[b]
@@ -64,23 +65,9 @@ def _conjugate(circuit: Clifford, strings: Paulis) -> tuple[Paulis, Ints, list[i
         else:
             sign, z[a], z[b] = xa & xb & (za ^ zb), za ^ xb, zb ^ xa
         negative ^= sign
-    bits, qubits = _from_integers([*x, *z, negative], len(strings)).T, strings.qubits
+    bits, qubits = from_integers([*x, *z, negative], len(strings)).T, strings.qubits
     return (
         Paulis.from_bits(bits[:, :qubits], bits[:, qubits:-1]),
         1 - 2 * bits[:, -1].astype(np.int64),
         supports,
-    )
-
-
-def _to_integers(rows: Words, qubits: int) -> list[int]:
-    octets = np.packbits(np.ascontiguousarray(unpack(rows, qubits).T), axis=1, bitorder="little")
-    data, size = octets.tobytes(), octets.shape[1]
-    return [int.from_bytes(data[q * size : (q + 1) * size], "little") for q in range(qubits)]
-
-
-def _from_integers(integers: list[int], count: int) -> Bools:
-    size = -(-count // 8)
-    octets = np.frombuffer(b"".join([each.to_bytes(size, "little") for each in integers]), np.uint8)
-    return np.unpackbits(octets.reshape(len(integers), size), axis=1, count=count, bitorder="little").view(
-        bool
     )

@@ -93,6 +93,14 @@ class Paulis:
         seen = unpack(np.bitwise_or.reduce(kinds, axis=1), self.qubits)
         return None if (seen.sum(axis=0) > 1).any() else np.arange(1, 4) @ seen
 
+    def conflicts(self, commutation: str) -> Bools:
+        """A (strings, strings) array: whether two strings fail to commute qubit-wise, "qwc", or fully, "fc"."""
+        clashes = np.zeros((len(self), len(self)), np.uint64)
+        for x, z in zip(self.x.T, self.z.T, strict=True):
+            own = (x[:, None] & z) ^ (z[:, None] & x)
+            clashes = clashes ^ own if commutation == "fc" else clashes | own
+        return np.bitwise_count(clashes) % 2 == 1 if commutation == "fc" else clashes != 0
+
     def keys(self) -> np.ndarray:
         """Each string's bytes as one item, to sort and search by."""
         return np.hstack([self.x, self.z]).view(f"V{16 * self.x.shape[1]}")[:, 0]

@@ -51,11 +51,6 @@ class DensePool(Pool):
     def gradients(self, prices: Floats) -> Floats:
         return (self._inverses @ prices)[self._owners, self.members]
 
-    def total(self, shares: Floats, entries: Floats) -> Floats:
-        return np.bincount(self.members, shares[self._owners] * entries, self._inverses.shape[1]).astype(
-            float
-        )
-
     def precondition(self, shares: Floats) -> None:
         """A direct solver needs none."""
 

@@ -16,8 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from schedules.pauli.bits import Bools, Floats, Ints, Words
-from schedules.pauli.jit import ONE, ZERO, kernel, popcount, uniform
-from schedules.planner.covariances import invert
+from schedules.pauli.jit import GOLDEN, ONE, ZERO, kernel, popcount, subroutine, uniform
+from schedules.planner.block_diagonal import gauss_jordan
+from schedules.planner.covariances import Singles
 from schedules.planner.pricing import PricingProblem
 
 # Moves in one search. Longer searches end at the same few settings, and the pool gains more from variety.
@@ -30,7 +31,6 @@ _WORTH_RATING = 0.05
 _BLUR = 0.4
 # Rating a block takes (its strings) x (its members)^2 steps, so a search ends where the members exceed this.
 _MOST_IN_A_BLOCK = 48
-_SPREAD = np.uint64(0x9E3779B97F4A7C15)
 
 
 class _Rating(NamedTuple):
@@ -46,7 +46,6 @@ class _Rating(NamedTuple):
     stale: Bools
 
 
-@kernel
 def exchange(problem: PricingProblem, start: Ints, fixed: Ints, state: Words) -> tuple[Ints, float]:
     """Search from the setting `start`, never dropping its `fixed` members.
 
@@ -59,53 +58,62 @@ def exchange(problem: PricingProblem, start: Ints, fixed: Ints, state: Words) ->
     Returns:
         The members and the score of the best setting after `start`; none and -1 if the search could make no move.
     """
-    x, z, blocks, count = problem.x.ravel(), problem.z.ravel(), problem.table.blocks, len(problem.x)
-    rating = _Rating(np.zeros(count, np.bool_), np.zeros(count), np.zeros(count), np.zeros(count, np.bool_))
-    inside, changes, totals, stale = rating
-    for row in problem.prices:
-        for j in range(count):
-            changes[j] += row[j] * row[j] / problem.variances[j]
+    count = len(problem.x)
+    changes = (problem.prices * problem.prices / problem.variances).sum(axis=0)
+    rating = _Rating(np.zeros(count, bool), changes, np.zeros(count), np.zeros(count, bool))
     tabu_until = np.zeros(count, np.int64)
-    for j in fixed:
-        tabu_until[j] = _MOVES + 1
-    syndromes, move_of = np.empty(count, np.uint64), np.empty(count, np.int64)
-    best, highest, score, arrivals = start[:0].copy(), -1.0, 0.0, start
+    tabu_until[fixed] = _MOVES + 1
+    flat = problem._replace(x=problem.x.ravel(), z=problem.z.ravel())
+    members, score = _search(flat, start, rating, tabu_until, state)
+    return members.copy(), score
+
+
+@kernel
+def _search(
+    problem: PricingProblem, arrivals: Ints, rating: _Rating, tabu_until: Ints, state: Words
+) -> tuple[Ints, float]:
+    """The problem's `x` and `z` are flat, a word for each string."""
+    x, z, covariances, rows, starts, stops, variances, prices = problem
+    inside, changes, totals, stale = rating
+    syndromes, move_of = np.empty(len(x), np.uint64), np.empty(len(x), np.int64)
+    best, highest, score = move_of[:0], -1.0, 0.0
     for step in range(_MOVES + 1):
-        members = _admit(x, z, blocks.starts, arrivals, rating, syndromes)
-        for j in range(count):
+        members = _admit(x, z, starts, arrivals, rating, syndromes)
+        for j in range(len(x)):
             if stale[j]:
                 stale[j], score = False, score - totals[j]
-                if not _rate(problem, j, blocks.stops[j], rating):
+                if not _rate(covariances, rows, variances, prices, j, stops[j], rating):
                     return best, highest
                 score += totals[j]
         if step and score > highest:
             best, highest = members, score
         if step == _MOVES:
             break
-        leaders, gains = _sort_into_moves(x, z, syndromes, blocks.starts, changes, move_of)
-        move = _best_move(x, z, members, blocks.starts, rating, tabu_until, step, leaders, gains, state)
+        leaders, gains = _sort_into_moves(x, z, syndromes, starts, changes, move_of)
+        move = _best_move(x, z, members, starts, rating, tabu_until, step, leaders, gains, state)
         if move < 0:
             break
         leader = leaders[move]
         tabu_until[leader] = step + 2 + int(_TENURE * uniform(state))
         for j in members:
             if _odd(x[j], z[j], x[leader], z[leader]):
-                inside[j], stale[blocks.starts[j]] = False, True
-        arrivals, size = np.full(count, leader), 1
-        for j in range(count):
+                inside[j], stale[starts[j]] = False, True
+        arrivals, size = np.empty(len(x), np.int64), 1
+        arrivals[0] = leader
+        for j in range(len(x)):
             if move_of[j] == move and j != leader:
                 arrivals[size], size = j, size + 1
         arrivals = arrivals[:size]
     return best, highest
 
 
-@kernel
+@subroutine
 def _odd(x: np.uint64, z: np.uint64, other_x: np.uint64, other_z: np.uint64) -> int:
     """1 if two strings anticommute, else 0."""
     return popcount((x & other_z) ^ (z & other_x)) & 1
 
 
-@kernel
+@subroutine
 def _admit(x: Words, z: Words, starts: Ints, arrivals: Ints, rating: _Rating, syndromes: Words) -> Ints:
     """Take in each arrival that commutes with those before it, then whatever else fits. Returns the members."""
     inside, changes, _, stale = rating
@@ -121,7 +129,7 @@ def _admit(x: Words, z: Words, starts: Ints, arrivals: Ints, rating: _Rating, sy
         size = 0
         for j in range(len(x)):
             members[size] = j
-            size += int(inside[j])
+            size += inside[j]
         _fill_syndromes(x, z, members[:size], syndromes)
         count = 0
         for j in range(len(x)):
@@ -131,11 +139,11 @@ def _admit(x: Words, z: Words, starts: Ints, arrivals: Ints, rating: _Rating, sy
                     free[0], free[count] = j, free[0]
                 count += 1
         if count == 0:
-            return members[:size].copy()
+            return members[:size]
         arrivals = free[:count]
 
 
-@kernel
+@subroutine
 def _fill_syndromes(x: Words, z: Words, members: Ints, out: Words) -> None:
     """Bit i of a string's syndrome: whether it anticommutes with the i-th of the members' independent generators."""
     basis, rank = np.empty((64, 4), np.uint64), 0
@@ -153,14 +161,15 @@ def _fill_syndromes(x: Words, z: Words, members: Ints, out: Words) -> None:
                 out[j] = out[j] << ONE | np.uint64(_odd(x[j], z[j], own_x, own_z))
 
 
-@kernel
-def _rate(problem: PricingProblem, start: int, stop: int, rating: _Rating) -> bool:
+@subroutine
+def _rate(
+    values: Singles, rows: Ints, variances: Floats, prices: Floats, start: int, stop: int, rating: _Rating
+) -> bool:
     """Bring one block's rating up to date; False if it has too many members.
 
     With M its members and w = S_MM^-1 prices_M, the block scores prices_M . w. Member i leaving loses
     w_i^2 / (S_MM^-1)_ii, and string j coming gains (price_j - S_jM w)^2 / (S_jj - S_jM S_MM^-1 S_Mj).
     """
-    values, rows, prices = problem.table.values, problem.table.blocks.rows, problem.prices
     inside, changes, totals, _ = rating
     own, size = np.empty(_MOST_IN_A_BLOCK, np.int64), 0
     for j in range(start, stop):
@@ -169,39 +178,39 @@ def _rate(problem: PricingProblem, start: int, stop: int, rating: _Rating) -> bo
             if size == _MOST_IN_A_BLOCK:
                 return False
             own[size], size = j, size + 1
-    inverse = np.empty((size + 1, size))
+    inverse, weights = np.empty(size * size), np.empty(size)
     for a in range(size):
         for b in range(size):
-            inverse[a, b] = values[rows[own[a]] + own[b]]
-    invert(inverse[:size])
+            inverse[a * size + b] = values[rows[own[a]] + own[b]]
+    gauss_jordan(inverse, size)
     totals[start] = 0.0
     for row in range(len(prices)):
         for a in range(size):
             weight = 0.0
             for b in range(size):
-                weight += inverse[a, b] * prices[row, own[b]]
-            inverse[size, a] = weight
+                weight += inverse[a * size + b] * prices[row, own[b]]
+            weights[a] = weight
             totals[start] += weight * prices[row, own[a]]
-            changes[own[a]] += weight * weight / inverse[a, a]
+            changes[own[a]] += weight * weight / inverse[a * size + a]
         for j in range(start, stop):
             if not inside[j]:
                 residual = prices[row, j]
                 for a in range(size):
-                    residual -= values[rows[own[a]] + j] * inverse[size, a]
+                    residual -= values[rows[own[a]] + j] * weights[a]
                 changes[j] += residual * residual
     for j in range(start, stop):
         if not inside[j]:
-            variance = problem.variances[j]
+            variance = variances[j]
             for a in range(size):
                 part = 0.0
                 for b in range(size):
-                    part += inverse[a, b] * values[rows[j] + own[b]]
+                    part += inverse[a * size + b] * values[rows[j] + own[b]]
                 variance -= part * values[rows[j] + own[a]]
             changes[j] /= max(variance, 1e-6)
     return True
 
 
-@kernel
+@subroutine
 def _sort_into_moves(
     x: Words, z: Words, syndromes: Words, starts: Ints, changes: Floats, move_of: Ints
 ) -> tuple[Ints, Floats]:
@@ -214,24 +223,25 @@ def _sort_into_moves(
     while size < 4 * len(x):
         size *= 2
     # An open-addressed hash table, from a syndrome to the first string that has it.
-    firsts = np.full(size, -1, np.int32)
+    firsts = np.empty(size, np.int32)
+    firsts[:] = -1
     leaders, counted, gains = (
         np.empty(2 * len(x), np.int64),
         np.empty(2 * len(x), np.int64),
-        np.zeros(2 * len(x)),
+        np.empty(2 * len(x)),
     )
     for j in range(len(x)):
         if syndromes[j] == ZERO:
             move_of[j] = -1
             continue
-        slot = np.int64((syndromes[j] * _SPREAD) >> np.uint64(32)) & (size - 1)
+        slot = np.int64((syndromes[j] * GOLDEN) >> np.uint64(32)) & (size - 1)
         while firsts[slot] >= 0 and syndromes[firsts[slot]] != syndromes[j]:
             slot = (slot + 1) & (size - 1)
         first = firsts[slot]
         if first < 0:
             firsts[slot], move_of[j], leaders[moves + 1] = j, moves, -1
             leaders[moves], counted[moves], gains[moves] = j, j, changes[j]
-            moves += 2
+            gains[moves + 1], moves = 0.0, moves + 2
             continue
         move = move_of[j] = move_of[first] + _odd(x[j], z[j], x[first], z[first])
         if leaders[move] < 0 or starts[counted[move]] != starts[j]:
@@ -243,7 +253,7 @@ def _sort_into_moves(
     return leaders[:moves], gains[:moves]
 
 
-@kernel
+@subroutine
 def _best_move(
     x: Words,
     z: Words,
@@ -266,7 +276,8 @@ def _best_move(
         if gains[move] > least:
             moves[count], net[count] = move, gains[move] * (1 + _BLUR * uniform(state))
             own_x[count], own_z[count], count = x[leaders[move]], z[leaders[move]], count + 1
-    emptied, counted = np.ones(count, np.int64), 0.0
+    emptied, counted = np.empty(count, np.int64), 0.0
+    emptied[:] = 1
     for i in range(len(members)):
         j = members[i]
         loss, member_x, member_z = np.inf if tabu_until[j] > step else rating.changes[j], x[j], z[j]

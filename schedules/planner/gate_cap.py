@@ -12,11 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from schedules.pauli.bits import Bools, Ints, Words
-from schedules.pauli.jit import bit, kernel, uniform
+from schedules.pauli.jit import bit, kernel, subroutine, uniform
 from schedules.pauli.strings import Paulis
-from schedules.synthesis.blocks import BLOCK, UNREACHABLE, Bases, bases, shape_of
+from schedules.synthesis.blocks import BLOCK, HOLDERS, UNREACHABLE, Bases, bases, shape_of
 
-UNLIMITED = -1
 # Added to a random key in [0, 1). Flipped qubits then mostly come first, but not always, so that splits vary.
 _FLIPPED_FIRST = 0.7
 # On fewer qubits the general search is quick, and its random blocks find what there is to find.
@@ -29,16 +28,16 @@ def is_local(strings: Paulis) -> bool:
 
 
 class GateCap(NamedTuple):
-    """At most `gates` two-qubit gates between `coupled` qubits; with UNLIMITED, any commuting set will do."""
+    """At most `gates` two-qubit gates between `coupled` qubits."""
 
     gates: int
     coupled: Bools
     table: Bases
 
     @classmethod
-    def of(cls, cap: int | None, coupled: Bools) -> GateCap:
-        """For a cap, or None, and the (qubits, qubits) pairs that a gate may act on."""
-        return cls(UNLIMITED if cap is None else min(cap, UNREACHABLE - 1), coupled, bases())
+    def of(cls, cap: int, coupled: Bools) -> GateCap:
+        """For a cap, and the (qubits, qubits) pairs that a gate may act on."""
+        return cls(min(cap, UNREACHABLE - 1), coupled, bases())
 
 
 class BlockBases(NamedTuple):
@@ -99,15 +98,15 @@ def blocks_on_supports(supports: Bools, coupled: Bools) -> Ints:
     return np.array([block + [-1] * (BLOCK - len(block)) for block in blocks])
 
 
-@kernel
+@subroutine
 def all_bases(cap: GateCap, blocks: Ints) -> BlockBases:
     """For an empty setting. A count of -1 stands for every basis."""
     shapes = np.array([shape_of(block, cap.coupled) for block in blocks])
-    feasible = np.empty((len(blocks), 135), np.int64)  # each string lies in 135 bases
+    feasible = np.empty((len(blocks), HOLDERS), np.int64)
     return BlockBases(shapes, feasible, np.full(len(blocks), -1), np.zeros((len(blocks), 4**BLOCK), np.int64))
 
 
-@kernel
+@subroutine
 def code_on(blocks: Ints, block: int, x: Words, z: Words, row: int) -> int:
     """A string's letters on one block, two bits a qubit."""
     code = 0
@@ -118,15 +117,15 @@ def code_on(blocks: Ints, block: int, x: Words, z: Words, row: int) -> int:
     return code
 
 
-@kernel
+@subroutine
 def narrow(cap: GateCap, left: BlockBases, block: int, code: int, change: Ints) -> bool:
     """Require `code` of a block. If that rules a basis out, write how each code's gates change and return True."""
     if code == 0:
         return False
     feasible, holds, gates = left.feasible[block], cap.table.holds[code], cap.table.gates[left.shapes[block]]
     before, count = left.counts[block], 0
-    for i in range(len(holds) if before < 0 else before):
-        basis = i if before < 0 else feasible[i]
+    for i in range(HOLDERS if before < 0 else before):
+        basis = cap.table.holders[code, i] if before < 0 else feasible[i]
         if holds[basis] and gates[basis] <= cap.gates:
             feasible[count] = basis
             count += 1

@@ -15,13 +15,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from schedules.pauli.bits import Floats, Ints
-from schedules.pauli.jit import in_parallel, kernel
-from schedules.planner.covariances import Blocks, Singles, Table, invert
+from schedules.pauli.jit import kernel
+from schedules.planner.block_diagonal import Blocks, gauss_jordan
+from schedules.planner.covariances import Singles, Table
 
-# Sums are taken over this many fixed slices of the pool, so that they do not depend on the number of cores.
-_SLICES = 2
-# Matrix entries. A product with fewer is over before a second thread has woken.
-_WORTH_A_THREAD = 300_000
 # In a longer run, a column's own part is too slow to take out. Its loss then errs low.
 _LONGEST_LEFT_OUT = 100
 
@@ -40,7 +37,8 @@ class Column:
     @classmethod
     def of(cls, table: Table, members: Ints, blocks: Ints | None = None) -> Column:
         members = np.sort(members)
-        return cls(members, _inverses(table.values, table.blocks, members), blocks)
+        layout, covariance = table.blocks.submatrix(table.values, members)
+        return cls(members, layout.invert(covariance).astype(np.float32), blocks)
 
 
 class Pool:
@@ -53,11 +51,11 @@ class Pool:
         self.columns, self.blocks, self.fine = list(columns), blocks, fine
         self.members = np.concatenate([column.members for column in columns])
         self.bounds = np.cumsum([0, *(len(column.members) for column in columns)])
-        offsets = np.cumsum([0, *(len(column.inverse) for column in columns)])
-        self._flat = (self.members, self.bounds, np.concatenate([c.inverse for c in columns]), offsets)
-        cuts = np.searchsorted(offsets, np.linspace(0, offsets[-1], _SLICES + 1))
-        self._slices = [(cuts[i], cuts[i + 1]) for i in range(_SLICES)]
-        self._threaded = offsets[-1] > _WORTH_A_THREAD
+        # All the columns' inverses make one block-diagonal matrix, whose indices are those of `members`.
+        self._inverses = np.concatenate([column.inverse for column in columns])
+        self._layout = blocks.restricted(self.members, self.bounds)
+        fine_layout = self._layout if fine is blocks else fine.restricted(self.members, self.bounds)
+        self._runs = (self._inverses, self._layout.rows, fine_layout.bounds, self.members, fine.rows)
         self._preconditioner = np.empty(0)
 
     def __len__(self) -> int:
@@ -68,20 +66,11 @@ class Pool:
 
     def gradients(self, prices: Floats) -> Floats:
         """S_G^-1 prices for every column, side by side like `members`."""
-        out = np.empty(len(self.members))
-
-        def fill(cut: tuple[int, int]) -> None:
-            _multiply(*self._flat, self.blocks.stops, prices, out, *cut)
-
-        if self._threaded:
-            in_parallel(fill, self._slices)
-        else:
-            fill((0, len(self)))
-        return out
+        return self._layout.times(self._inverses, prices[self.members])
 
     def total(self, shares: Floats, entries: Floats) -> Floats:
         """For each string, the sum of share x entry over the columns that hold it."""
-        return _scatter(self.members, self.bounds, shares, entries, len(self.blocks.starts))
+        return np.bincount(self.members, self._spread(shares) * entries)
 
     def scores(self, prices: Floats, gradients: Floats) -> Floats:
         """prices . S_G^-1 prices for each column."""
@@ -89,8 +78,9 @@ class Pool:
 
     def precondition(self, shares: Floats) -> None:
         """Prepare `solve` and `losses` for these shares."""
-        self._preconditioner = _fine_blocks(*self._flat, self.blocks.stops, self.fine, shares)
-        _invert_blocks(self._preconditioner, self.fine)
+        self._preconditioner = np.zeros(self.fine.size)
+        _add_runs(*self._runs, self._spread(shares), self._preconditioner)
+        self.fine.invert(self._preconditioner)
 
     def solve(
         self, shares: Floats, target: Floats, prices: Floats, gradients: Floats, tolerance: float, steps: int
@@ -99,7 +89,7 @@ class Pool:
         residual = target - self.total(shares, gradients)
         direction, previous = np.zeros(len(target)), 1.0
         for step in range(steps):
-            smoothed = _apply_blocks(self._preconditioner, self.fine, residual)
+            smoothed = self.fine.times(self._preconditioner, residual)
             size = float(residual @ smoothed)
             if not size > (tolerance if step else 1e-14) * abs(target @ prices):
                 break
@@ -114,150 +104,56 @@ class Pool:
 
     def losses(self, shares: Floats, gradients: Floats) -> Floats:
         """For each column, about w . (A without it)^-1 w: the variance of passing its weights w to the others."""
-        return _losses(*self._flat, self.blocks.stops, self.fine, self._preconditioner, shares, gradients)
+        losses, scratch = np.zeros(len(self.members)), np.empty(np.diff(self.fine.bounds).max() ** 2)
+        _run_losses(*self._runs, self._preconditioner, self._spread(shares), gradients, scratch, losses)
+        return np.add.reduceat(losses, self.bounds[:-1])
+
+    def _spread(self, shares: Floats) -> Floats:
+        """Each column's share, once for each of its members."""
+        return shares.repeat(self.bounds[1:] - self.bounds[:-1])
 
 
 @kernel
-def _run_end(members: Ints, start: int, stop: int, stops: Ints) -> int:
-    """Where the run of members that share a block with members[start] ends."""
-    end = start + 1
-    while end < stop and members[end] < stops[members[start]]:
-        end += 1
-    return end
-
-
-@kernel
-def _inverses(values: Singles, blocks: Blocks, members: Ints) -> Singles:
-    total, start = 0, 0
-    while start < len(members):
-        end = _run_end(members, start, len(members), blocks.stops)
-        total, start = total + (end - start) ** 2, end
-    out, at, start = np.empty(total, np.float32), 0, 0
-    while start < len(members):
-        end = _run_end(members, start, len(members), blocks.stops)
-        matrix = np.empty((end - start, end - start))
-        for i in range(end - start):
-            for j in range(end - start):
-                matrix[i, j] = values[blocks.rows[members[start + i]] + members[start + j]]
-        invert(matrix)
-        for entry in matrix.ravel():
-            out[at] = entry
-            at += 1
-        start = end
-    return out
-
-
-@kernel
-def _multiply(
-    members: Ints,
-    bounds: Ints,
-    inverses: Singles,
-    offsets: Ints,
-    stops: Ints,
-    vector: Floats,
-    out: Floats,
-    first: int,
-    last: int,
+def _add_runs(
+    inverses: Singles, rows: Ints, runs: Ints, members: Ints, fine_rows: Ints, shares: Floats, out: Floats
 ) -> None:
-    gathered = np.empty(len(vector))
-    for column in range(first, last):
-        start, at = bounds[column], offsets[column]
-        while start < bounds[column + 1]:
-            size = _run_end(members, start, bounds[column + 1], stops) - start
-            for i in range(size):
-                gathered[i] = vector[members[start + i]]
-            for i in range(size):
-                total, base = 0.0, np.uint64(at + i * size)
-                for j in range(np.uint64(size)):  # unsigned indices let the loop vectorise
-                    total += inverses[base + j] * gathered[j]
-                out[start + i] = total
-            start, at = start + size, at + size * size
+    """Add up A's fine blocks. Each of the `runs` of members lies in one column and one fine block."""
+    for run in range(len(runs) - 1):
+        for i in range(runs[run], runs[run + 1]):
+            share, source, target = shares[i], rows[i], fine_rows[members[i]]
+            for j in range(runs[run], runs[run + 1]):
+                out[target + members[j]] += share * inverses[source + j]
 
 
 @kernel
-def _scatter(members: Ints, bounds: Ints, shares: Floats, entries: Floats, strings: int) -> Floats:
-    out = np.zeros(strings)
-    for column in range(len(shares)):
-        for entry in range(bounds[column], bounds[column + 1]):
-            out[members[entry]] += shares[column] * entries[entry]
-    return out
-
-
-@kernel
-def _fine_blocks(
-    members: Ints, bounds: Ints, inverses: Singles, offsets: Ints, stops: Ints, fine: Blocks, shares: Floats
-) -> Floats:
-    out = np.zeros(fine.size)
-    for column in range(len(shares)):
-        start, at = bounds[column], offsets[column]
-        while start < bounds[column + 1]:
-            end, low = _run_end(members, start, bounds[column + 1], stops), start
-            while low < end:
-                high = _run_end(members, low, end, fine.stops)
-                for i in range(low, high):
-                    source, row = at + (i - start) * (end - start) - start, fine.rows[members[i]]
-                    for j in range(low, high):
-                        out[row + members[j]] += shares[column] * inverses[source + j]
-                low = high
-            start, at = end, at + (end - start) ** 2
-    return out
-
-
-@kernel
-def _invert_blocks(values: Floats, blocks: Blocks) -> None:
-    start = 0
-    while start < len(blocks.starts):
-        size, first = blocks.stops[start] - start, blocks.rows[start] + start
-        invert(values[first : first + size * size].reshape(size, size))
-        start += size
-
-
-@kernel
-def _apply_blocks(values: Floats, blocks: Blocks, vector: Floats) -> Floats:
-    out = np.empty(len(vector))
-    for i in range(len(vector)):
-        total, first, start = 0.0, np.uint64(blocks.rows[i] + blocks.starts[i]), np.uint64(blocks.starts[i])
-        for j in range(np.uint64(blocks.stops[i] - blocks.starts[i])):
-            total += values[first + j] * vector[start + j]
-        out[i] = total
-    return out
-
-
-@kernel
-def _losses(
-    members: Ints,
-    bounds: Ints,
+def _run_losses(
     inverses: Singles,
-    offsets: Ints,
-    stops: Ints,
-    fine: Blocks,
+    rows: Ints,
+    runs: Ints,
+    members: Ints,
+    fine_rows: Ints,
     solved: Floats,
     shares: Floats,
     gradients: Floats,
-) -> Floats:
-    out = np.zeros(len(shares))
-    for column in range(len(shares)):
-        start, at, share = bounds[column], offsets[column], shares[column]
-        while start < bounds[column + 1]:
-            end, low = _run_end(members, start, bounds[column + 1], stops), start
-            while low < end:
-                size = _run_end(members, low, end, fine.stops) - low
-                # What the whole pool knows of these strings, less what this column adds.
-                others = np.empty((size, size))
-                for i in range(size):
-                    for j in range(size):
-                        others[i, j] = solved[fine.rows[members[low + i]] + members[low + j]]
-                if size <= _LONGEST_LEFT_OUT:
-                    invert(others)
-                    for i in range(size):
-                        source = at + (low + i - start) * (end - start) + low - start
-                        others[i, i] *= 1 + 1e-6
-                        for j in range(size):
-                            others[i, j] -= share * inverses[source + j]
-                    invert(others)
-                for i in range(size):
-                    for j in range(size):
-                        out[column] += share * share * gradients[low + i] * others[i, j] * gradients[low + j]
-                low += size
-            start, at = end, at + (end - start) ** 2
-    return out
+    others: Floats,
+    out: Floats,
+) -> None:
+    """Write each run's loss at its first member. `solved` holds the inverses of A's fine blocks."""
+    for run in range(len(runs) - 1):
+        start, size, share = runs[run], runs[run + 1] - runs[run], shares[runs[run]]
+        # What the whole pool knows of these strings, less what this column adds.
+        for i in range(size):
+            for j in range(size):
+                others[i * size + j] = solved[fine_rows[members[start + i]] + members[start + j]]
+        if size <= _LONGEST_LEFT_OUT:
+            gauss_jordan(others, size)
+            for i in range(size):
+                others[i * size + i] *= 1 + 1e-6
+                for j in range(size):
+                    others[i * size + j] -= share * inverses[rows[start + i] + start + j]
+            gauss_jordan(others, size)
+        for i in range(size):
+            for j in range(size):
+                out[start] += (
+                    share * share * gradients[start + i] * others[i * size + j] * gradients[start + j]
+                )

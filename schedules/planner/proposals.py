@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from schedules.pauli.bits import Floats, Ints, Words
-from schedules.pauli.jit import in_parallel, use_compiled_kernels
+from schedules.pauli.jit import in_parallel, uniforms
 from schedules.pauli.strings import Paulis
-from schedules.planner.covariances import Blocks, Table
+from schedules.planner.block_diagonal import Blocks
+from schedules.planner.covariances import Table
 from schedules.planner.exchange import exchange
-from schedules.planner.gate_cap import UNLIMITED, GateCap, blocks_on_supports, is_local, split
+from schedules.planner.gate_cap import GateCap, blocks_on_supports, is_local, split
 from schedules.planner.master import Master
 from schedules.planner.pool import Column, Pool
-from schedules.planner.pricing import PricingProblem, Workspace, grow, regrow
+from schedules.planner.pricing import PricingProblem, Workspace, grow
 
 # A new setting's score must be this many times the variance; less is within the solver's tolerance.
 IMPROVING = 1.001
@@ -26,10 +27,11 @@ _NO_BLOCKS = np.zeros((0, 4), np.int64)
 _RECOLOURING_WORK = 3e7
 # Turns without a smaller cover, when it is one setting too large.
 _PATIENCE = 150
+# The chance that a step of regrowth tries new blocks of qubits. They rule out most of the setting, so it is seldom.
+_NEW_BLOCKS = 0.25
 
 
-@dataclass(frozen=True)
-class _Start:
+class _Start(NamedTuple):
     """Where a local search begins: a setting's `members`, of which `parent` add most to its score."""
 
     fixed: Ints
@@ -39,9 +41,17 @@ class _Start:
     state: Words
 
 
-def can_exchange(strings: Paulis, cap: int | None) -> bool:
+class _Found(NamedTuple):
+    """Where a local search ends."""
+
+    members: Ints
+    blocks: Ints
+    score: float
+
+
+def can_exchange(strings: Paulis, cap: GateCap | int | None) -> bool:
     """Whether tabu search can serve: its moves know nothing of gates, and its strings are one word wide."""
-    return cap in (None, UNLIMITED) and strings.x.shape[1] == 1
+    return cap is None and strings.x.shape[1] == 1
 
 
 class HeuristicPricer:
@@ -52,11 +62,10 @@ class HeuristicPricer:
     # Steps of the shares in a round. More gain less than the same time spent on new settings.
     steps = 4
 
-    def __init__(self, strings: Paulis, table: Table, cap: GateCap, rng: np.random.Generator) -> None:
-        use_compiled_kernels()
+    def __init__(self, strings: Paulis, table: Table, cap: GateCap | None, rng: np.random.Generator) -> None:
         self._strings, self._table, self._cap, self._rng = strings, table, cap, rng
         self._variances, self._local = table.variances(), threading.local()
-        self._exchanges = can_exchange(strings, cap.gates) and not table.whole
+        self._exchanges = can_exchange(strings, cap) and not table.whole
 
     def columns(self, groups: Sequence[Ints], blocks: Sequence[Ints | None]) -> list[Column]:
         """A column for each group of strings, with the blocks of qubits that it was grown on, if known."""
@@ -95,10 +104,11 @@ class HeuristicPricer:
         that setting, so that they can take its place.
         """
         problem, coverage = self._pricing_problem(master.prices), master.coverage()
+        cumulative_scores = np.cumsum((master.prices**2).sum(axis=0) / self._variances)
         starts = [self._start(master, coverage, replacing) for _ in range(count)]
 
         def search(start: _Start) -> Column | None:
-            members, blocks, score = self._improve(problem, start, steps)
+            members, blocks, score = self._improve(problem, cumulative_scores, start, steps)
             return self._column(members, blocks) if score > IMPROVING * master.variance else None
 
         fresh = {column.members.tobytes(): column for column in in_parallel(search, starts) if column}
@@ -106,18 +116,43 @@ class HeuristicPricer:
             fresh.pop(column.members.tobytes(), None)
         return list(fresh.values())
 
-    def _improve(self, problem: PricingProblem, start: _Start, steps: int) -> tuple[Ints, Ints, float]:
-        """Tabu search where it applies, and greedy regrowth elsewhere. Returns members, blocks and score."""
-
-        def regrown(steps: int) -> tuple[Ints, Ints, float]:
-            return regrow(problem, self._space(), start.fixed, start.parent, start.blocks, steps, start.state)
-
+    def _improve(
+        self, problem: PricingProblem, cumulative_scores: Floats, start: _Start, steps: int
+    ) -> _Found:
+        """Tabu search where it applies, and greedy regrowth elsewhere."""
         if self._exchanges:
-            first = (start.members, _NO_BLOCKS, 0.0) if len(start.members) else regrown(1)
-            members, score = exchange(problem, first[0], start.fixed, start.state)
+            first = _Found(start.members, _NO_BLOCKS, 0.0)
+            if not len(start.members):
+                first = self._regrow(problem, cumulative_scores, start, 1)
+            members, score = exchange(problem, first.members, start.fixed, start.state)
             if len(members):
-                return (members, _NO_BLOCKS, score) if score > first[2] else first
-        return regrown(steps)
+                return _Found(members, _NO_BLOCKS, score) if score > first.score else first
+        return self._regrow(problem, cumulative_scores, start, steps)
+
+    def _regrow(
+        self, problem: PricingProblem, cumulative_scores: Floats, start: _Start, steps: int
+    ) -> _Found:
+        """Local search among the settings that hold `start.fixed`. It finds no members if none held them all.
+
+        A step draws one string by its own score, price^2 / variance, and puts it first. It keeps most of the best
+        setting's decisive strings, at first the parent's, and regrows the rest.
+        """
+        best, decisive, state = _Found(_NONE, start.blocks, -1.0), start.parent, start.state
+        for step in range(steps):
+            newcomer = cumulative_scores.searchsorted(uniforms(state, 1) * cumulative_scores[-1])
+            welcome = step or not len(start.parent) or uniforms(state, 1)[0] < 0.5
+            draws = uniforms(state, 1 + len(decisive))
+            kept = decisive[draws[1:] < 0.5 + 0.5 * draws[0]]
+            forced, blocks = np.concatenate([start.fixed, newcomer if welcome else _NONE, kept]), best.blocks
+            if self._cap is not None and (not len(blocks) or uniforms(state, 1)[0] < _NEW_BLOCKS):
+                blocks = split(self._cap, problem.x, newcomer[0], state)
+            noise, gate_penalty = uniforms(state, 2).tolist()
+            members, deciding, score = grow(
+                problem, self._space(), forced, self._cap, blocks, noise, gate_penalty, state
+            )
+            if score > best.score and set(start.fixed.tolist()).issubset(members.tolist()):
+                best, decisive = _Found(members, blocks, score), deciding
+        return best
 
     def _start(self, master: Master, coverage: Floats, replacing: float) -> _Start:
         kind = self._rng.random()
@@ -144,30 +179,25 @@ class HeuristicPricer:
         """First-fit groups, as (the strings that each is first to hold, all its members, its blocks)."""
         groups, covered = [], np.zeros(len(waiting), bool)
         while len(waiting):
-            blocks = _NO_BLOCKS
-            if self._cap.gates > 0 and is_local(self._strings):
+            if self._cap is None:
+                blocks = _NO_BLOCKS
+            elif self._cap.gates > 0 and is_local(self._strings):
                 blocks = blocks_on_supports(self._strings[waiting].letters() > 0, self._cap.coupled)
-            elif self._cap.gates != UNLIMITED:
+            else:
                 blocks = split(self._cap, problem.x, waiting[0], self._state())
-            members = grow(problem, self._space(), waiting, blocks, 0.0, 0.0, self._state())[0]
+            members = grow(problem, self._space(), waiting, self._cap, blocks, 0.0, 0.0, self._state())[0]
             groups.append((members[~covered[members]], members, blocks))
             covered[members] = True
             waiting = waiting[~covered[waiting]]
         return groups
 
     def _column(self, members: Ints, blocks: Ints) -> Column:
-        return Column.of(self._table, members, None if self._cap.gates == UNLIMITED else blocks)
+        return Column.of(self._table, members, None if self._cap is None else blocks)
 
     def _pricing_problem(self, prices: Floats) -> PricingProblem:
-        cumulative_scores = np.cumsum((prices**2).sum(axis=0) / self._variances)
+        x, z, blocks = self._strings.x, self._strings.z, self._table.blocks
         return PricingProblem(
-            self._strings.x,
-            self._strings.z,
-            self._table,
-            self._variances,
-            prices,
-            cumulative_scores,
-            self._cap,
+            x, z, self._table.values, blocks.rows, blocks.starts, blocks.stops, self._variances, prices
         )
 
     def _space(self) -> Workspace:

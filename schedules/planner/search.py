@@ -11,8 +11,9 @@ import numpy as np
 from schedules.errors import InputError
 from schedules.pauli.bits import Bools, Ints, fingerprints, runs
 from schedules.pauli.observable import ObservableSet
+from schedules.planner.block_diagonal import Blocks
 from schedules.planner.budget import Budget
-from schedules.planner.covariances import Blocks, Table
+from schedules.planner.covariances import Table
 from schedules.planner.enumeration import MOST_STRINGS, ExactPricer, maximal_groups
 from schedules.planner.gate_cap import GateCap, is_local
 from schedules.planner.master import Master
@@ -119,7 +120,7 @@ class Search:
         first = Master(pricer.pool(columns), self._targets, np.ones(len(columns)))
         best = self._generate(pricer, first, most, rounds, effort)
         for whole, rounds in later:
-            pricer = HeuristicPricer(self.strings, self._table(whole), GateCap.of(cap, coupled), self._rng)
+            pricer = self._heuristic(self._table(whole), cap, coupled)
             columns = pricer.columns([each.members for each in best.pool.columns], [None] * len(best.pool))
             first = Master(pricer.pool(columns), self._targets, best.shares, best.prices)
             best = self._generate(pricer, first, most, rounds, effort)
@@ -195,11 +196,11 @@ class Search:
             pricer = ExactPricer(groups, table.dense(), self.strings.qubits if cap else 0)
             if len(columns := self._cover(pricer, known)) <= most:
                 return pricer, columns
-        pricer = HeuristicPricer(self.strings, table, GateCap.of(cap, coupled), self._rng)
+        pricer = self._heuristic(table, cap, coupled)
         columns = self._cover(pricer, known)
         if self.local and cap != 0 and not known:
             # Greedy growth with gates can miss the few settings that read such a sum with none.
-            plain = self._cover(HeuristicPricer(self.strings, table, GateCap.of(0, coupled), self._rng), ())
+            plain = self._cover(self._heuristic(table, 0, coupled), ())
             columns = (
                 [*columns, *plain] if len(columns) + len(plain) <= most else min(columns, plain, key=len)
             )
@@ -209,6 +210,11 @@ class Search:
                 f"{len(columns):,} settings"
             )
         return pricer, columns
+
+    def _heuristic(self, table: Table, cap: int | None, coupled: Bools) -> HeuristicPricer:
+        return HeuristicPricer(
+            self.strings, table, None if cap is None else GateCap.of(cap, coupled), self._rng
+        )
 
     def _cover(self, pricer: ExactPricer | HeuristicPricer, known: Sequence[Group]) -> list[Column]:
         most, place = self._budget.most_settings(), np.argsort(self.order)
@@ -240,7 +246,7 @@ class Search:
             inverse = np.linalg.inv(self._prior.hedged_covariance(self.strings[column.members]))
             columns.append(Column(column.members, inverse.astype(np.float32).ravel(), column.blocks))
         self._progress("Weighing settings", len(columns), len(columns))
-        pool = Pool(columns, Blocks.of(np.array([0, len(self.strings)])), master.pool.fine)
+        pool = Pool(columns, Blocks(np.array([0, len(self.strings)])), master.pool.fine)
         return Master(pool, self._targets, master.shares, master.prices)
 
     def _unit_variance(self, master: Master) -> float:

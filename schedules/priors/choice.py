@@ -12,7 +12,6 @@ from schedules.device.layout import Layout
 from schedules.errors import InputError
 from schedules.options import PlanOptions
 from schedules.pauli.bits import Words, pack, popcounts, unpack
-from schedules.pauli.jit import use_compiled_kernels
 from schedules.pauli.observable import Observable, ObservableSet
 from schedules.priors.model import Prior
 from schedules.priors.reference import lower_bitstring, widen
@@ -33,8 +32,6 @@ _WEAK_REFERENCE = 0.3
 _GOOD_FIT = 0.02
 # Shots that give a mean to 0.05. Strings with more count no more in that misfit, or a few would decide it.
 _WELL_MEASURED = 400
-# A longer sum is too much work to interpret, unless one setting reads it all.
-_FEW_STRINGS = 64
 # Basis states in a widened reference. The work grows with their square.
 _BASIS_STATES = {"low": 300, "normal": 500, "high": 1500}
 
@@ -60,8 +57,6 @@ def choose_prior(
         raise InputError("--prior reference needs --reference, a basis state near the prepared one")
     if options.prior == "none" or not len(observables.strings) or (state is None and reference is None):
         return Prior.none()
-    if len(observables.strings) > _FEW_STRINGS and observables.strings.shared_letters() is None:
-        use_compiled_kernels()
     energy = next(each for each in map(observables.__getitem__, range(len(observables))) if len(each))
     if state is not None and options.prior != "reference":
         prior = _from_state(state.affordable(observables.strings), energy, reference)

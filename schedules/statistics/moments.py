@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from schedules.pauli.bits import Floats, Ints, Words
-from schedules.pauli.jit import kernel, popcount
+from schedules.pauli.jit import kernel, popcount, subroutine
 from schedules.statistics.counts import Counts, Scatter
 from schedules.statistics.walsh import signed_sums, table_size
 
@@ -81,7 +81,7 @@ def _columns(counts: Counts) -> Words:
     return np.array(counts.outcomes.T, order="C")
 
 
-@kernel
+@subroutine
 def _odd(columns: Words, start: int, mask: Words, out: Ints) -> None:
     out[:] = 0
     for word in range(len(mask)):

@@ -13,20 +13,31 @@ from typing import NamedTuple
 import numpy as np
 
 from schedules.pauli.bits import Bools, Ints, pack, unpack
-from schedules.pauli.jit import kernel
+from schedules.pauli.jit import subroutine
 
 BLOCK = 4
 PAIRS = np.array(list(combinations(range(BLOCK), 2)))
 MOVES = np.array([(a, p, b, q) for a, b in PAIRS for p, q in product((1, 2, 3), repeat=2)])
+# The bases that measure any one string but the identity.
+HOLDERS = 135
 # The gates of a basis that a block's couplings cannot reach.
 UNREACHABLE = 10_000
 
 
 class Bases(NamedTuple):
-    """`codes` is (bases, 16); `holds` is (codes, bases); `after` is (bases, moves); `gates` (shapes, bases)."""
+    """The table.
+
+    Attributes:
+        codes: (bases, 16), what each basis measures.
+        holds: (codes, bases), whether it measures a code.
+        holders: (codes, 135), the bases that measure a code, in order. For the identity, only the first 135.
+        after: (bases, moves), where a move leads.
+        gates: (shapes, bases), the fewest moves to a basis that needs none.
+    """
 
     codes: Ints
     holds: Bools
+    holders: Ints
     after: Ints
     gates: Ints
 
@@ -43,7 +54,8 @@ def bases() -> Bases:
     codes, after = _explore(unentangled, images)
     holds = np.zeros((len(every), len(codes)), bool)
     holds[codes, np.arange(len(codes))[:, None]] = True
-    table = Bases(codes, holds, after, _fewest_gates(after, len(unentangled)))
+    holders = np.array([np.flatnonzero(row)[:HOLDERS] for row in holds])
+    table = Bases(codes, holds, holders, after, _fewest_gates(after, len(unentangled)))
     for array in table:
         array.flags.writeable = False
     return table
@@ -82,7 +94,7 @@ def _fewest_gates(after: Ints, unentangled: int) -> Ints:
     return gates
 
 
-@kernel
+@subroutine
 def shape_of(block: Ints, coupled: Bools) -> int:
     """For a block of four qubit numbers, -1 for a spare one."""
     shape = 0
@@ -91,27 +103,3 @@ def shape_of(block: Ints, coupled: Bools) -> int:
         if a >= 0 and b >= 0 and coupled[a, b]:
             shape |= 1 << pair
     return shape
-
-
-@kernel
-def solve_block(table: Bases, block: Ints, shape: int, needed: Ints, moves: Ints, count: int) -> int:
-    """Write the fewest moves that measure the codes `needed` from row `count` on. Return the new count, or -1."""
-    gates, holds, after = table.gates[shape], table.holds, table.after
-    best, fewest = -1, UNREACHABLE
-    for basis in range(len(gates)):
-        if gates[basis] < fewest:
-            held = 0
-            while held < len(needed) and holds[needed[held], basis]:
-                held += 1
-            if held == len(needed):
-                best, fewest = basis, gates[basis]
-    if best < 0:
-        return -1
-    while gates[best] > 0:
-        move = 0
-        while not (shape >> (move // 9)) & 1 or gates[after[best, move]] >= gates[best]:
-            move += 1
-        moves[count, 0], moves[count, 1] = block[MOVES[move, 0]], MOVES[move, 1]
-        moves[count, 2], moves[count, 3] = block[MOVES[move, 2]], MOVES[move, 3]
-        best, count = after[best, move], count + 1
-    return count

@@ -11,22 +11,16 @@ import stim
 from schedules.device.layout import Layout
 from schedules.errors import RunnerError
 from schedules.pauli.bits import Ints, Words, unpack
-from schedules.pauli.clifford import CZ, SX, Clifford, H
+from schedules.pauli.clifford import SX, Clifford, H
 from schedules.pauli.conjugation import parities
-from schedules.pauli.jit import in_parallel, kernel
+from schedules.pauli.jit import GOLDEN, Kernel, in_parallel
 from schedules.pauli.strings import Paulis
 from schedules.progress import Progress, silent
 from schedules.synthesis import tket
 from schedules.synthesis.blocks import BLOCK, bases
+from schedules.synthesis.columns import circuit_of, generator_columns, lower_bound
 from schedules.synthesis.couplings import Graph
-from schedules.synthesis.moves import (
-    apply_move,
-    conserved,
-    finish_block,
-    generator_columns,
-    lower_bound,
-    search,
-)
+from schedules.synthesis.moves import search, solve_blocks
 
 # Runs of the search x qubits cubed, for one call, and the runs that are enough for one circuit. With
 # all-to-all couplings the first few find nearly all there is to find.
@@ -116,27 +110,26 @@ class Synthesizer:
             turned = np.flatnonzero(letters & 1)
             codes = np.where(letters[turned] == 1, H, SX)
             return Clifford(strings.qubits, np.column_stack([codes, turned, np.full(len(turned), -1)]))
-        columns, found = generator_columns(strings.x, strings.z, strings.qubits), []
+        columns, found = generator_columns(strings), []
         if blocks is None or strings.qubits <= _WIDE:
-            found.append(
-                search(columns, self.graph, bases(), tries, np.array([self._seed % 2**64], np.uint64))
-            )
+            found.append(self._random_search(columns, tries))
         if blocks is not None:
-            exact, count = np.empty((8 * len(blocks), 4), np.int64), 0
-            for block in blocks:
-                count = finish_block(columns, block[block >= 0], self.graph, bases(), exact, count)
+            exact = _run(solve_blocks, columns, blocks, self.graph.coupled, bases())
             # The cap on gates was counted on the blocks, so a circuit with more than theirs will not do.
-            found = [*(moves for moves in found if len(moves) <= count), exact[:count]]
-        moves = min(found, key=lambda moves: self.graph.cost(moves[:, ::2]))
-        return Clifford(strings.qubits, _gates(columns, moves))
+            found = [*(moves for moves in found if len(moves) <= len(exact)), exact]
+        return circuit_of(columns, min(found, key=lambda moves: self.graph.cost(moves[:, ::2])))
+
+    def _random_search(self, columns: Words, tries: int) -> Ints:
+        # The stream starts two numbers a qubit on, where it always has, so that a seed keeps its circuits.
+        state = np.array([(self._seed + 2 * len(columns) * int(GOLDEN)) % 2**64], np.uint64)
+        return _run(search, columns, self.graph, bases(), tries, lower_bound(columns), state)
 
     def _polished(self, circuit: Clifford, strings: Paulis) -> Clifford:
         if circuit.two_qubit_gates < 4 or not BLOCK < strings.qubits <= _WIDE:
             return circuit
         if self._tket_failures + 1 > self._effort:
             return circuit
-        columns = generator_columns(strings.x, strings.z, strings.qubits)
-        if circuit.two_qubit_gates == lower_bound(columns, np.ones(1, np.uint64)):
+        if circuit.two_qubit_gates == lower_bound(generator_columns(strings)):
             return circuit
         simplified = tket.simplified(circuit)
         if simplified is None or self.graph.cost(simplified.pairs) >= self.graph.cost(circuit.pairs):
@@ -144,6 +137,14 @@ class Synthesizer:
             return circuit
         self._tket_failures = 0
         return simplified
+
+
+def _run(solver: Kernel[..., Ints], columns: Words, *arguments: object) -> Ints:
+    """One block takes a few hundred steps, so a problem as small as H2 calls the function and needs no compiler."""
+    if len(columns) > BLOCK:
+        return solver(columns, *arguments)
+    with np.errstate(over="ignore"):  # the random generator's words wrap around
+        return solver.function(columns, *arguments)
 
 
 def verify(circuit: Clifford, strings: Paulis) -> None:
@@ -171,35 +172,3 @@ def verify(circuit: Clifford, strings: Paulis) -> None:
 
 def _key(strings: Paulis) -> bytes:
     return np.sort(strings.keys()).tobytes()
-
-
-@kernel
-def _gates(columns: Words, moves: Ints) -> Ints:
-    """Each move as a CZ, after turning its two letters to Z; last, each qubit's conserved letter to Z."""
-    gates, count = np.full((3 * len(moves) + len(columns), 3), -1), 0
-    frames = np.empty((len(columns), 4), np.int64)
-    for letter in range(4):
-        frames[:, letter] = letter
-    for a, p, b, q in moves:
-        count = _turn_to_z(frames, a, p, gates, count)
-        count = _turn_to_z(frames, b, q, gates, count)
-        gates[count, 0], gates[count, 1], gates[count, 2] = CZ, a, b
-        count += 1
-        apply_move(columns, a, p, b, q)
-    for qubit in range(len(columns)):
-        count = _turn_to_z(frames, qubit, conserved(columns, qubit), gates, count)
-    return gates[:count].copy()
-
-
-@kernel
-def _turn_to_z(frames: Ints, qubit: int, letter: int, gates: Ints, count: int) -> int:
-    """`frames[q, P]` is what the single-qubit gates so far have made of P."""
-    now = frames[qubit, letter]
-    if now == 0 or now == 2:
-        return count
-    for other in range(1, 4):
-        if frames[qubit, other] == 2:
-            frames[qubit, other] = now
-    frames[qubit, letter] = 2
-    gates[count, 0], gates[count, 1] = H if now == 1 else SX, qubit
-    return count + 1

@@ -1,47 +1,24 @@
 """A randomised search for few two-qubit gates that make a commuting set commute qubit-wise.
 
-`columns[q, P]` has a bit for each generator of the set: whether it anticommutes with P on qubit q. A qubit
-is finished when one of its columns is zero. Columns that XOR to zero spell a Pauli string that commutes
-with the whole set, and folding that string onto one qubit finishes the qubit. Moves are as in `blocks`.
+The set is given by its `columns`. Columns that XOR to zero spell a Pauli string that commutes with the whole set,
+and folding that string onto one qubit finishes the qubit.
 """
 
 import numpy as np
 
-from schedules.pauli.bits import Floats, Ints, Words
-from schedules.pauli.jit import ONE, ZERO, bit, kernel, popcount, uniform
-from schedules.synthesis.blocks import BLOCK, Bases, shape_of, solve_block
+from schedules.pauli.bits import Bools, Floats, Ints, Words
+from schedules.pauli.jit import ONE, ZERO, bit, kernel, popcount, subroutine, uniform
+from schedules.synthesis.blocks import BLOCK, MOVES, UNREACHABLE, Bases, shape_of
 from schedules.synthesis.couplings import Graph
 
 
 @kernel
-def generator_columns(x: Words, z: Words, qubits: int) -> Words:
-    """The (qubits, 4, words) columns of an independent subset of the strings that generates them all."""
-    words = x.shape[1]
-    reduced, pivots = np.zeros((qubits + 1, 2 * words), np.uint64), np.zeros(qubits + 1, np.int64)
-    columns, rank = np.zeros((qubits, 4, words), np.uint64), 0
-    for row in range(len(x)):
-        for word in range(words):
-            reduced[rank, word], reduced[rank, words + word] = x[row, word], z[row, word]
-        pivots[rank] = _reduce(reduced, pivots, rank, 2 * words)
-        if pivots[rank] >= 0 and rank < qubits:
-            for q in range(qubits):
-                has_x = np.uint64(bit(x, row, q)) << np.uint64(rank & 63)
-                has_z = np.uint64(bit(z, row, q)) << np.uint64(rank & 63)
-                columns[q, 1, rank >> 6] |= has_z
-                columns[q, 2, rank >> 6] |= has_x
-                columns[q, 3, rank >> 6] |= has_x ^ has_z
-            rank += 1
-    return columns
-
-
-@kernel
-def search(columns: Words, graph: Graph, table: Bases, tries: int, state: Words) -> Ints:
-    """The cheapest of `tries` runs, as rows (qubit, letter, qubit, letter)."""
+def search(columns: Words, graph: Graph, table: Bases, tries: int, fewest: int, state: Words) -> Ints:
+    """The cheapest of `tries` runs, as rows (qubit, letter, qubit, letter). One that costs `fewest` is the last."""
     qubits, costs = len(columns), graph.costs
     moves = np.empty((2 * qubits * qubits + 16, 4), np.int64)
-    best, lowest = moves[:0].copy(), np.inf
+    best, lowest = moves[:0], np.inf
     open_qubits, letters = np.empty(qubits, np.int64), np.empty(qubits, np.int64)
-    fewest = lower_bound(columns, state)
     for attempt in range(tries):
         if lowest <= fewest:
             break
@@ -51,15 +28,15 @@ def search(columns: Words, graph: Graph, table: Bases, tries: int, state: Words)
                 cost += costs[moves[move, 0], moves[move, 2]]
             priced, remaining = count, 0
             for q in range(qubits):
-                if not solved and conserved(current, q) == 0:
+                if not solved and _conserved(current, q) == 0:
                     open_qubits[remaining] = q
                     remaining += 1
             if remaining == 0 or cost + remaining // 2 >= lowest:
                 break
             # The table counts gates but not their errors, so on a device some runs do without it.
             if remaining <= BLOCK and (graph.complete or attempt % 4 != 3):
-                size = _connect(open_qubits, remaining, graph)
-                total = finish_block(current, open_qubits[:size], graph, table, moves, count)
+                block = _block_around(open_qubits[:remaining], graph.toward)
+                total = _solve_block(current, block, graph.coupled, table, moves, count)
                 if total >= 0:
                     count, solved = total, True
                     continue
@@ -69,49 +46,56 @@ def search(columns: Words, graph: Graph, table: Bases, tries: int, state: Words)
                 moves = np.concatenate((moves, moves))
             count = _fold(current, letters, graph, state, moves, count)
         if remaining == 0 and cost < lowest:
-            best, lowest = moves[:count].copy(), cost
+            best, lowest, moves = moves[:count], cost, np.empty(moves.shape, np.int64)
     return best
 
 
 @kernel
-def lower_bound(columns: Words, state: Words) -> int:
-    """No circuit has fewer two-qubit gates than this.
+def solve_blocks(columns: Words, blocks: Ints, coupled: Bools, table: Bases) -> Ints:
+    """The fewest moves for a set that commutes on each of the (blocks, 4) qubits, which are padded with -1."""
+    moves, count = np.empty((8 * len(blocks), 4), np.int64), 0
+    for block in blocks:
+        count = _solve_block(columns, block, coupled, table, moves, count)
+    return moves[:count]
 
-    Each qubit has a matrix of which generators anticommute on it. A gate adds one and the same matrix to those
-    of its two qubits, which lowers the rank of the whole list by one at most, and all must end as zero. The
-    matrices are hashed linearly to one word each, which cannot raise that rank.
+
+@subroutine
+def _solve_block(columns: Words, block: Ints, coupled: Bools, table: Bases, moves: Ints, count: int) -> int:
+    """Write the fewest moves that finish a block from row `count` on. Return the new count, or -1 if none do.
+
+    The columns are not updated.
     """
-    qubits = len(columns)
-    left, right = np.zeros((qubits, 3), np.uint64), np.zeros((qubits, 3), np.uint64)
-    for generator in range(qubits):
-        u, v = np.uint64(uniform(state) * 2.0**53), np.uint64(uniform(state) * 2.0**53)
-        for q in range(qubits):
-            for letter in (1, 2):
-                mask = ZERO - np.uint64(bit(columns[q], letter, generator))
-                left[q, letter] ^= u & mask
-                right[q, letter] ^= v & mask
-    rows, pivots, rank = np.zeros((qubits + 1, 1), np.uint64), np.zeros(qubits + 1, np.int64), 0
-    for q in range(qubits):
-        rows[rank, 0] = (left[q, 1] & right[q, 2]) ^ (left[q, 2] & right[q, 1])
-        pivots[rank] = _reduce(rows, pivots, rank, 1)
-        rank += int(pivots[rank] >= 0)
-    return rank
+    needed, highest = np.empty(len(columns), np.int64), 0
+    for row in range(len(needed)):
+        needed[row] = 0
+        for slot in range(BLOCK):
+            if block[slot] >= 0:
+                own = columns[block[slot]]
+                needed[row] |= (bit(own, 2, row) + 2 * bit(own, 1, row)) << (2 * slot)
+        highest = max(highest, needed[row])
+    shape, best, fewest = shape_of(block, coupled), -1, UNREACHABLE
+    gates, holds, after = table.gates[shape], table.holds, table.after
+    for basis in table.holders[highest]:
+        if gates[basis] < fewest:
+            held = 0
+            while held < len(needed) and holds[needed[held], basis]:
+                held += 1
+            if held == len(needed):
+                best, fewest = basis, gates[basis]
+    if best < 0:
+        return -1
+    while gates[best] > 0:
+        move = 0
+        while not (shape >> (move // 9)) & 1 or gates[after[best, move]] >= gates[best]:
+            move += 1
+        moves[count, 0], moves[count, 1] = block[MOVES[move, 0]], MOVES[move, 1]
+        moves[count, 2], moves[count, 3] = block[MOVES[move, 2]], MOVES[move, 3]
+        best, count = after[best, move], count + 1
+    return count
 
 
-@kernel
-def finish_block(columns: Words, qubits: Ints, graph: Graph, table: Bases, moves: Ints, count: int) -> int:
-    """Solve up to four qubits exactly, as `solve_block` does. The columns are not updated."""
-    block, needed = np.full(BLOCK, -1), np.zeros(len(columns), np.int64)
-    for slot in range(len(qubits)):
-        block[slot] = qubits[slot]
-        own = columns[qubits[slot]]
-        for row in range(len(needed)):
-            needed[row] |= (bit(own, 2, row) + 2 * bit(own, 1, row)) << (2 * slot)
-    return solve_block(table, block, shape_of(block, graph.coupled), needed, moves, count)
-
-
-@kernel
-def conserved(columns: Words, qubit: int) -> int:
+@subroutine
+def _conserved(columns: Words, qubit: int) -> int:
     """The letter on a finished qubit that commutes with the set, Z first; 0 on any other qubit."""
     for letter in (2, 1, 3):
         bits = ZERO
@@ -122,31 +106,24 @@ def conserved(columns: Words, qubit: int) -> int:
     return 0
 
 
-@kernel
-def apply_move(columns: Words, a: int, p: int, b: int, q: int) -> None:
-    for letter in range(1, 4):
-        for word in range(columns.shape[2]):
-            if letter != p:
-                columns[a, letter, word] ^= columns[b, q, word]
-            if letter != q:
-                columns[b, letter, word] ^= columns[a, p, word]
-
-
-@kernel
-def _connect(qubits: Ints, size: int, graph: Graph) -> int:
-    """Append the qubits that lie between the first `size`, while a block has room. Return the new size."""
+@subroutine
+def _block_around(qubits: Ints, toward: Ints) -> Ints:
+    """Up to four qubits, then those that lie between them while the block has room, then -1."""
+    block, size = np.empty(BLOCK, np.int64), len(qubits)
+    for slot in range(BLOCK):
+        block[slot] = qubits[slot] if slot < size else -1
     for i in range(1, size):
-        step = graph.toward[qubits[i], qubits[0]]
+        step = toward[block[i], block[0]]
         while size < BLOCK:
-            for known in qubits[:size]:
-                step = -1 if step == known else step
+            for slot in range(size):
+                step = -1 if step == block[slot] else step
             if step < 0:
                 break
-            qubits[size], size, step = step, size + 1, graph.toward[step, qubits[0]]
-    return size
+            block[size], size, step = step, size + 1, toward[step, block[0]]
+    return block
 
 
-@kernel
+@subroutine
 def _reduce(rows: Words, pivots: Ints, rank: int, words: int) -> int:
     """Eliminate row `rank` by those above. Return its lowest bit within the first `words`, or -1."""
     for above in range(rank):
@@ -159,12 +136,13 @@ def _reduce(rows: Words, pivots: Ints, rank: int, words: int) -> int:
     return -1
 
 
-@kernel
+@subroutine
 def _other(letter: int, state: Words) -> int:
+    """One of the two letters that anticommute with this one, at random."""
     return (letter + int(2 * uniform(state))) % 3 + 1
 
 
-@kernel
+@subroutine
 def _light_string(columns: Words, qubits: Ints, graph: Graph, slack: float, state: Words, out: Ints) -> None:
     """Find a cheap string on `qubits` that commutes with the set, by eliminating columns in random orders.
 
@@ -173,7 +151,7 @@ def _light_string(columns: Words, qubits: Ints, graph: Graph, slack: float, stat
     words, size, distances = columns.shape[2], len(qubits), graph.distances
     rows, pivots = np.empty((size + 1, 3 * words), np.uint64), np.empty(size + 1, np.int64)
     keys, support, nearest = np.empty(size), np.empty(size, np.int64), np.empty(size)
-    order, links, lowest = qubits.copy(), np.empty(size, np.int64), np.inf
+    order, links, lowest = np.empty(size, np.int64), np.empty(size, np.int64), np.inf
     for _ in range(4 if graph.complete else 8):
         centre = qubits[int(uniform(state) * size)]
         for i in range(size):
@@ -215,15 +193,14 @@ def _light_string(columns: Words, qubits: Ints, graph: Graph, slack: float, stat
                         out[r] = has_x + 2 * has_z
 
 
-@kernel
+@subroutine
 def _spanning_tree(support: Ints, distances: Floats, nearest: Floats, links: Ints) -> float:
     """Prim's algorithm. Leaves `support` in the order of joining, each with its parent in `links`."""
     total = 0.0
-    nearest[: len(support)] = np.inf
     for joined in range(1, len(support)):
         pick = joined
         for i in range(joined, len(support)):
-            if distances[support[joined - 1], support[i]] < nearest[i]:
+            if joined == 1 or distances[support[joined - 1], support[i]] < nearest[i]:
                 nearest[i], links[i] = distances[support[joined - 1], support[i]], support[joined - 1]
             if nearest[i] < nearest[pick]:
                 pick = i
@@ -234,7 +211,7 @@ def _spanning_tree(support: Ints, distances: Floats, nearest: Floats, links: Int
     return total
 
 
-@kernel
+@subroutine
 def _fold(columns: Words, letters: Ints, graph: Graph, state: Words, moves: Ints, count: int) -> int:
     """Fold the string `letters` onto one qubit, leaf by leaf of a tree that spans it."""
     support, nearest = np.empty(len(letters), np.int64), np.empty(len(letters))
@@ -257,18 +234,22 @@ def _fold(columns: Words, letters: Ints, graph: Graph, state: Words, moves: Ints
             size -= 1
         else:
             # Step onto the next qubit. If that was finished, this choice finishes the leaf in its place.
-            control = conserved(columns, parent) or 1 + int(3 * uniform(state))
+            control = _conserved(columns, parent) or 1 + int(3 * uniform(state))
             letters[parent], support[size - 1] = _other(control, state), parent
-            count = _record(
-                columns, leaf, _other(letters[leaf], state), parent, letters[parent], moves, count
-            )
-        count = _record(columns, leaf, letters[leaf], parent, control, moves, count)
+            count = _apply(columns, leaf, _other(letters[leaf], state), parent, letters[parent], moves, count)
+        count = _apply(columns, leaf, letters[leaf], parent, control, moves, count)
         letters[leaf] = 0
     return count
 
 
-@kernel
-def _record(columns: Words, a: int, p: int, b: int, q: int, moves: Ints, count: int) -> int:
-    apply_move(columns, a, p, b, q)
+@subroutine
+def _apply(columns: Words, a: int, p: int, b: int, q: int, moves: Ints, count: int) -> int:
+    """Apply a move to the columns and write it in row `count`. Returns the new count."""
+    for letter in range(1, 4):
+        for word in range(columns.shape[2]):
+            if letter != p:
+                columns[a, letter, word] ^= columns[b, q, word]
+            if letter != q:
+                columns[b, letter, word] ^= columns[a, p, word]
     moves[count, 0], moves[count, 1], moves[count, 2], moves[count, 3] = a, p, b, q
     return count + 1

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from schedules.errors import InputError
 from schedules.named.grouping.graph import ConflictGraph
 from schedules.pauli.bits import Ints, Words, popcounts, unpack
-from schedules.pauli.jit import ONE, ZERO, kernel, popcount
+from schedules.pauli.jit import ONE, ZERO, kernel, popcount, subroutine
 from schedules.pauli.strings import Paulis
 
 # The exponential searches hold one bit for each pair of strings, and the list must fit in memory.
@@ -103,7 +103,7 @@ def _search(fits: Words, stack: Words, depth: int, steps: int) -> tuple[Words, i
     return found[:count].copy(), depth
 
 
-@kernel
+@subroutine
 def _overlap(first: Words, second: Words) -> int:
     total = 0
     for word in range(len(first)):
@@ -111,7 +111,7 @@ def _overlap(first: Words, second: Words) -> int:
     return total
 
 
-@kernel
+@subroutine
 def _members(chosen: Words) -> Ints:
     members, count = np.empty(_overlap(chosen, chosen), np.int64), 0
     for word in range(len(chosen)):

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from schedules.pauli.bits import Floats, Ints, Words, pack, unpack
-from schedules.pauli.jit import ONE, ZERO, in_parallel, kernel, popcount
+from schedules.pauli.jit import ONE, ZERO, in_parallel, kernel, popcount, subroutine
 from schedules.pauli.strings import Paulis
 
 # Words of the table that `degrees` works on at a time, so that they stay in the processor's cache.
@@ -46,9 +46,9 @@ class ConflictGraph:
 
     def conflicts(self, string: int) -> Words:
         """The set of strings that conflict with this one."""
-        row = np.empty_like(self._everything)
-        _conflicts(self._table, *self._strings, string, 0, row)
-        return row
+        starts, factors, full = self._strings
+        join = np.bitwise_xor if full else np.bitwise_or
+        return join.reduce(self._table[factors[starts[string] : starts[string + 1]]])
 
     def degrees(self, of: Ints | None = None, among: Words | None = None) -> Ints:
         """For each string in `of`, how many strings of the set `among` it conflicts with. None is all."""
@@ -86,7 +86,7 @@ def degree_order(strings: Paulis, commutation: str) -> Ints:
     return np.argsort(-ConflictGraph(strings, commutation).degrees(), kind="stable")
 
 
-@kernel
+@subroutine
 def _conflicts(
     table: Words, starts: Ints, factors: Ints, full: bool, string: int, skip: int, row: Words
 ) -> None:

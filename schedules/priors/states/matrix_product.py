@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from schedules.pauli.bits import Complexes, Floats, Ints, Words, pack
-from schedules.pauli.jit import anticommute, kernel
+from schedules.pauli.jit import anticommute, kernel, subroutine
 from schedules.pauli.strings import Paulis
 from schedules.priors.states.interface import State
 from schedules.priors.states.sparse import MOST_BASIS_STATES, SparseState
@@ -127,7 +127,7 @@ def _spans(strings: Paulis) -> tuple[Ints, Ints]:
     return acts.argmax(axis=1), strings.qubits - acts[:, ::-1].argmax(axis=1)
 
 
-@kernel
+@subroutine
 def _absorb(environment: Complexes, halves: Complexes, rows: int, columns: int, letter: int) -> Complexes:
     """Carry an environment (bra, ket) across one site, on which X^x Z^z acts, for letter = x + 2 z."""
     out = np.zeros((columns, columns), np.complex128)
@@ -147,7 +147,7 @@ def _absorb(environment: Complexes, halves: Complexes, rows: int, columns: int, 
     return out
 
 
-@kernel
+@subroutine
 def _contract(
     tensors: Complexes, bonds: Ints, left: Complexes, letters: Ints, start: int, stop: int
 ) -> complex:
@@ -161,7 +161,7 @@ def _contract(
     return total
 
 
-@kernel
+@subroutine
 def _phase(letters: Ints) -> complex:
     """What makes a product of X^x Z^z the Hermitian string: i for each Y."""
     phase = 1 + 0j

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from schedules.pauli.bits import Floats, Words, fingerprints
-from schedules.pauli.jit import ZERO, kernel, popcount, uniform
+from schedules.pauli.jit import ZERO, kernel, popcount, subroutine, uniform
 from schedules.priors.states.clifford_frame import RotationCircuit, String, packed
 
 # A sum that outgrows this is given up. It takes 40 MB at 127 qubits.
@@ -131,7 +131,7 @@ def _last_chances(generators: list[String]) -> list[String]:
     return checks
 
 
-@kernel
+@subroutine
 def _anticommute(first: Words, row: int, second: Words, other: int) -> bool:
     overlap, words = ZERO, first.shape[1] // 2
     for word in range(words):
@@ -140,7 +140,7 @@ def _anticommute(first: Words, row: int, second: Words, other: int) -> bool:
     return popcount(overlap) & 1 == 1
 
 
-@kernel
+@subroutine
 def _branch_sign(generators: Words, turn: int, rows: Words, row: int) -> float:
     """The s in i G P = s Q. A string is i^(its Ys) X^x Z^z."""
     phase, words = 1, rows.shape[1] // 2
@@ -251,7 +251,7 @@ def _propagate(
     return count, work, exact
 
 
-@kernel
+@subroutine
 def _cut(value: float, threshold: float, seed: int, random: Words) -> float:
     """What becomes of a coefficient below the threshold."""
     if seed and value and uniform(random) * threshold < abs(value):
@@ -259,7 +259,7 @@ def _cut(value: float, threshold: float, seed: int, random: Words) -> float:
     return 0.0
 
 
-@kernel
+@subroutine
 def _move(rows: Words, keys: Words, values: Floats, source: int, row: int) -> None:
     keys[row], values[row] = keys[source], values[source]
     for word in range(rows.shape[1]):

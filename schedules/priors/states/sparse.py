@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from schedules.pauli.bits import Complexes, Floats, Ints, Words, fingerprints, popcounts, runs
-from schedules.pauli.jit import ZERO, anticommute, in_parallel, kernel, popcount
+from schedules.pauli.jit import ZERO, anticommute, in_parallel, kernel, popcount, subroutine
 from schedules.pauli.strings import Paulis
 from schedules.priors.states.interface import State
 
@@ -119,7 +119,7 @@ class SparseState(State):
         return _Pairs(slots, distinct, bounds, columns, np.array([products.real, products.imag]))
 
 
-@kernel
+@subroutine
 def _first_slot(key: np.uint64, slots: int) -> int:
     return int(np.int64((key * _SPREAD) >> np.uint64(32))) & (slots - 1)
 
@@ -135,7 +135,7 @@ def _hash_table(keys: Words, size: int) -> Ints:
     return slots
 
 
-@kernel
+@subroutine
 def _find_run(slots: Ints, keys: Words, key: np.uint64) -> int:
     slot = _first_slot(key, len(slots))
     while slots[slot] >= 0 and keys[slots[slot]] != key:
@@ -143,7 +143,7 @@ def _find_run(slots: Ints, keys: Words, key: np.uint64) -> int:
     return slots[slot]
 
 
-@kernel
+@subroutine
 def _signed_sum(kets: Words, products: Floats, start: int, stop: int, z: Words, phase: int) -> float:
     """<i^phase X^x Z^z>, from the run of pairs that x connects."""
     total, part = 0.0, phase & 1

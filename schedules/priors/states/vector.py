@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from schedules.pauli.bits import Complexes, Floats, Ints, Words
-from schedules.pauli.jit import kernel, popcount
+from schedules.pauli.jit import kernel, popcount, subroutine
 from schedules.pauli.strings import Paulis
 from schedules.priors.states.interface import State
 from schedules.priors.states.sparse import MOST_BASIS_STATES, SparseState
@@ -100,7 +100,7 @@ def _unpacked(strings: Paulis) -> tuple[Ints, Ints, Complexes]:
     return strings.x[:, 0].astype(np.int64), strings.z[:, 0].astype(np.int64), strings.phases()
 
 
-@kernel
+@subroutine
 def _sign(overlap: int) -> float:
     return 1.0 - 2.0 * (popcount(np.uint64(overlap)) & 1)
 
