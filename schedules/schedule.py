@@ -260,7 +260,13 @@ class Schedule:
 
     def with_shots(self, shots: Sequence[int]) -> Schedule:
         """The same weights with other shots, at least one for each of `parts`. It stays unbiased."""
-        parts = iter([replace(part, shots=int(n)) for part, n in zip(self.parts, shots, strict=True)])
+        return self.with_parts(
+            [replace(part, shots=int(n)) for part, n in zip(self.parts, shots, strict=True)]
+        )
+
+    def with_parts(self, replacements: Sequence[Part]) -> Schedule:
+        """With one of the same kind in place of each of `parts`."""
+        parts = iter(replacements)
         kinds = ("settings", "calibrations", "amplifications", "probes")
         changed: dict[str, Any] = {kind: tuple(islice(parts, len(getattr(self, kind)))) for kind in kinds}
         return replace(self, **changed)

@@ -48,7 +48,7 @@ _MAX_JOB_SECONDS = 3 * 3600
 # IBM publishes the shots, the rate and the time; no call returns them. It states no cap on circuits, and once
 # stated 64 MB: ours keep a request within that, and within its 26.8 million instructions for each qubit.
 LIMITS = Limits(
-    max_circuits=1000,
+    max_circuits=10_000,
     max_total_shots=10_000_000,
     jobs_per_minute=5,
     max_bytes=50_000_000,

@@ -103,8 +103,8 @@ def quoted_cost(job: Job) -> float:
 
 
 def spent(jobs: Iterable[Job]) -> float:
-    """What the jobs are booked at, less those that are yet to be sent."""
-    return sum((charge(job) for job in jobs if job.state != "written"), 0.0)
+    """What the jobs are booked at, less those that are yet to be sent. Of a `Problem`'s jobs, its own part."""
+    return sum((charge(job) * job.part_for(job.rounds) for job in jobs if job.state != "written"), 0.0)
 
 
 def exposure(job: Job) -> float:

@@ -37,9 +37,9 @@ class Slowdown:
         return {"job_seconds": self.overhead * job_seconds, "shot_seconds": self.shots * shot_seconds}
 
 
-def learn(jobs: Sequence[Job]) -> Slowdown:
-    """The slowdown that `jobs`, all of one campaign and in order, have shown."""
-    factors = np.ones(2)
+def learn(jobs: Sequence[Job], pace: Sequence[float] = (1, 1)) -> Slowdown:
+    """The slowdown that `jobs`, all of one campaign and in order, have shown, from an earlier one's `pace`."""
+    factors = np.array(pace, float)
     if timed := [job for job in jobs if job.state == "done" and job.formula and job.usage_seconds]:
         terms, seconds = (
             np.array([_terms(job) for job in timed]),

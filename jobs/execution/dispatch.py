@@ -7,7 +7,6 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
 
 from backends.protocol import OutcomeUnknown, Refused, Unavailable
 from jobs.billing.money import OverCap, may_start, unaccounted
@@ -19,9 +18,9 @@ from jobs.rounds.pilot import conclude_pilot
 from jobs.rounds.relocation import relocate, renew_placement
 from jobs.rounds.top_up import close_finished
 from jobs.rounds.writer import Writer
-from jobs.storage.lifecycle import live_rounds, may_retry, owed, ready_points
+from jobs.storage.lifecycle import jobs_by_round, live_rounds, may_retry, owed, ready_points, tied_work
 from jobs.storage.log import log
-from jobs.storage.records import Job, Round
+from jobs.storage.records import Job, Point, Round
 from jobs.storage.store import Store, StoreError
 from schedules.errors import InputError, RunnerError
 from schedules.progress import Progress
@@ -97,8 +96,9 @@ class Pass:
         for job in debts:
             with self._guarded(None):
                 self._retry(job)
-        for point in points:
-            self._write_rounds(partial(self._advance, point.id))
+        if points:
+            with self._guarded(None):
+                self._advance(points)
         self._reload()
 
     def send(self) -> None:
@@ -121,18 +121,22 @@ class Pass:
             return
         if self._awaits_pilot(job) or not may_start(job, self.jobs, self.header.max_cost, self.device.limits):
             self.held_back = True
-        elif self.preflight.clear(self.sender.rounds[job.round - 1], job, self.jobs):
+        elif self.preflight.clear(self.sender.rounds, job, self.jobs):
             sent = [each for each in self.jobs if each.handle and each.sent]
             previous = max(sent, key=lambda each: each.sent or 0).handle if sent else None
-            more = any(each is not job and not self._awaits_pilot(each) for each in self.in_state("written"))
+            # An optimisation's next step follows too.
+            more = bool(self.header.call) or any(
+                each is not job and not self._awaits_pilot(each) for each in self.in_state("written")
+            )
             self.sender.send(job, previous=previous, more=more)
 
     def _awaits_pilot(self, job: Job) -> bool:
-        return self.sender.rounds[job.round - 1].piloting and not job.pilot
+        return not job.pilot and any(self.sender.rounds[number - 1].piloting for number in job.rounds)
 
     def _conclude_pilots(self) -> None:
+        served = jobs_by_round(self.jobs)
         for round_ in live_rounds(self.sender.rounds):
-            own = [job for job in self.jobs if job.round == round_.id] if round_.piloting else []
+            own = served[round_.id] if round_.piloting else []
             if own and not any(job.pilot and job.pending for job in own):
                 conclude_pilot(self.store, round_, own, self.device)
 
@@ -140,9 +144,11 @@ class Pass:
         """Whether each unsent job waits for one at the provider to end, so that the device need not be read."""
         if self.in_state("sending") or not (held := self.in_state("queued", "running")):
             return False
-        moving = {job.round for job in held if job.spoiled and job.cancel_sent}
+        moving = {number for job in held if job.spoiled and job.cancel_sent for number in job.rounds}
         unsent = [
-            job for job in self.in_state("written") if job.round not in moving and not self._awaits_pilot(job)
+            job
+            for job in self.in_state("written")
+            if moving.isdisjoint(job.rounds) and not self._awaits_pilot(job)
         ]
         return not unsent or not may_start(unsent[0], self.jobs, self.header.max_cost, self.device.limits)
 
@@ -173,16 +179,11 @@ class Pass:
             if not self.held_back:
                 log(self.store, f"The remaining jobs are not sent: {error}.", logging.WARNING)
 
-    def _unfit(self) -> list[tuple[Round, list[Job], list[str]]]:
-        """Each round whose pending jobs use something that has gone wrong, with those jobs and the faults."""
-        pending: dict[int, list[Job]] = {}
-        for job in self.jobs:
-            if job.pending:
-                pending.setdefault(job.round, []).append(job)
-        rounds = [(self.sender.rounds[number - 1], jobs) for number, jobs in pending.items()]
-        return [
-            (each, jobs, faults) for each, jobs in rounds if (faults := self.preflight.faults(each, jobs))
-        ]
+    def _unfit(self) -> list[tuple[list[Round], list[Job], list[str]]]:
+        """Rounds whose pending jobs use something that has gone wrong, with those jobs and the faults."""
+        rounds = self.sender.rounds
+        tied = tied_work(rounds, self.jobs)
+        return [(own, jobs, faults) for own, jobs in tied if (faults := self.preflight.faults(rounds, jobs))]
 
     def _abandon_unfit(self) -> None:
         for _, jobs, faults in self._unfit():
@@ -192,12 +193,24 @@ class Pass:
                         self.sender.abandon(job, faults[0])
 
     def _relocate_unfit(self) -> None:
-        for round_, jobs, faults in self._unfit():
+        for rounds, jobs, faults in self._unfit():
             if not self._room_unknown() and all(job.state == "written" for job in jobs):
-                self._write_rounds(partial(relocate, round_=round_, faults=faults, confirming=False))
+                with self._guarded(None), self._writer(len(rounds)) as writer:
+                    relocate(writer, rounds, faults, confirming=False)
+                self._reload()
 
-    def _advance(self, point: int, writer: Writer) -> None:
-        advance_point(writer, self.link.backend, self.store.points()[point - 1], self.progress)
+    def _advance(self, points: list[Point]) -> None:
+        """The points share their next jobs. If those come out dearer than the cap allows, each is tried alone."""
+        try:
+            with self._writer(len(points)) as writer:
+                placed = self.store.points()
+                for point in points:
+                    advance_point(writer, self.link.backend, placed[point.id - 1], self.progress)
+        except OverCap:
+            if len(points) == 1:
+                raise
+            for point in points:
+                self._advance([point])
 
     def _retry(self, job: Job) -> None:
         if job.timed_out and self.header.max_cost is None:
@@ -208,7 +221,7 @@ class Pass:
         try:
             with self.store.transaction():
                 writer = Writer(self.store, self.header, self.link)
-                writer.repeat(self.sender.rounds[job.round - 1], job, job.attempt + 1)
+                writer.repeat(job, job.attempt + 1)
                 again = writer.finish()
         except OverCap as error:
             if not self._awaits_accounts() and not any(each.pending for each in writer.earlier):
@@ -248,16 +261,15 @@ class Pass:
     def _due_in(self, seconds: float) -> None:
         self.due = seconds if self.due is None else min(self.due, seconds)
 
-    def _write_rounds(self, write: Callable[[Writer], None]) -> None:
-        """Run `write` on working qubits, all or nothing."""
-        with self._guarded(None), self.store.transaction():
+    @contextmanager
+    def _writer(self, together: int) -> Iterator[Writer]:
+        """For that many rounds on working qubits, all or nothing."""
+        with self.store.transaction():
             header = self.store.campaign()
             if self.preflight.device is not None:
                 renew_placement(self.store, header, self.link, self.preflight.device)
-            writer = Writer(self.store, header, self.link)
-            write(writer)
+            yield (writer := Writer(self.store, header, self.link, together))
             writer.finish()
-        self._reload()
 
     def _attempt(self, action: Callable[[], None]) -> bool:
         with self._guarded(None):

@@ -51,11 +51,11 @@ class Preflight:
                 "quote and asks for your consent."
             )
 
-    def faults(self, round_: Round, jobs: Sequence[Job]) -> list[str]:
-        """What has gone wrong with the qubits and couplers that some jobs of a round use, at the latest reading."""
-        return self._inspector.faults(round_, jobs) if self._inspector else []
+    def faults(self, rounds: Sequence[Round], jobs: Sequence[Job]) -> list[str]:
+        """What has gone wrong with the qubits and couplers that some jobs use, at the latest reading."""
+        return self._inspector.faults(rounds, jobs) if self._inspector else []
 
-    def clear(self, round_: Round, job: Job, jobs: Sequence[Job]) -> bool:
+    def clear(self, rounds: Sequence[Round], job: Job, jobs: Sequence[Job]) -> bool:
         """Whether `job` may be sent at this moment. If so, it is given the present account and prices.
 
         Raises:
@@ -64,7 +64,7 @@ class Preflight:
         self.check_terms()
         if self.device is None:
             return True
-        if self.faults(round_, [job]):
+        if self.faults(rounds, [job]):
             return False
         prices = job.prices | _rates(self.device) | self._header.prices
         if job.state == "written":
@@ -85,7 +85,7 @@ class Preflight:
         unsent, cap = [job for job in jobs if job.state == "written"], self._header.max_cost
         if self._agreed.local and self._agreed.prices.free:
             return
-        slowdown = learn(jobs)
+        slowdown = learn(jobs, self._header.pace)
         for job in unsent:
             # An earlier attempt to send it may have met a lower price, which need not last.
             job.prices |= _rates(self._agreed) | (slowdown.times(*job.formula) if job.formula else {})
@@ -100,7 +100,7 @@ class Preflight:
     def warn_of_faults(self, rounds: Sequence[Round], collected: Sequence[Job]) -> None:
         """Add a lasting warning for jobs that were just collected from qubits that have since gone wrong."""
         for job in collected:
-            if faults := self.faults(rounds[job.round - 1], [job]):
+            if faults := self.faults(rounds, [job]):
                 warning = (
                     f"shots were collected after the device had changed: {faults[0]}. If they were taken after "
                     "that change, which the provider's console shows, the estimate is wrong"

@@ -18,13 +18,14 @@ from backends.protocol import (
     Handle,
     JobStatus,
     OutcomeUnknown,
+    Prices,
     Refused,
     Request,
     Unavailable,
     UnknownJob,
 )
 from jobs.link import Link
-from jobs.rounds.requests import Requests
+from jobs.rounds.requests import Circuits
 from jobs.storage import codec
 from jobs.storage.log import log
 from jobs.storage.records import Job, Round
@@ -41,7 +42,7 @@ class Sender:
 
     def __init__(self, store: Store, link: Link, device: Device, rounds: list[Round], since: float) -> None:
         self.store, self.link, self.device, self.rounds, self.since = store, link, device, rounds, since
-        self._requests = Requests(store)
+        self._circuits = Circuits(store)
 
     def send(self, job: Job, *, previous: Handle | None = None, more: bool = False) -> None:
         """Send a job that the provider does not have, or that it would refuse to take twice.
@@ -186,25 +187,27 @@ class Sender:
     def _settle(self, job: Job, status: JobStatus, request: Request) -> None:
         """Counts are stored in the transaction that ends the job, so each shot is counted exactly once."""
         assert job.handle is not None
-        qubits = len(request.pieces[0].state.positions)
+        widths = [len(piece.state.positions) for piece in request.pieces]
         if job.spoiled:
             job.discarded = status.shots or job.shots * (status.state == "done")
             status = replace(
                 status, state="failed", message=f"It was withdrawn: {job.spoiled}.", retryable=True
             )
         fetched = [None] * job.circuits if job.spoiled else self.link.backend.fetch(job.handle, request)
-        if len(fetched) != job.circuits or any(each and each.qubits != qubits for each in fetched):
+        if len(fetched) != job.circuits or any(
+            each and each.qubits != n for each, n in zip(fetched, widths, strict=True)
+        ):
             raise RunnerError(
                 f"the results of job {job.id} ({job.handle.get('id')}) do not match its circuits"
             )
-        counts = [each or Counts.from_bits(np.zeros((0, qubits))) for each in fetched]
+        counts = [each or Counts.from_bits(np.zeros((0, n))) for each, n in zip(fetched, widths, strict=True)]
         job.state, job.message, job.retryable = status.state, status.message, status.retryable
         job.ended, job.received = time.time(), sum(each.shots for each in counts)
         job.timed_out, job.waived = status.timed_out, status.waived and not job.received
         _note_usage(job, status)
         job.missing = [index for index, each in enumerate(counts) if not each.shots]
         with self.store.transaction():
-            job.counts = self.store.put(codec.encode_counts(counts, qubits)) if job.received else None
+            job.counts = self.store.put(codec.encode_counts(counts)) if job.received else None
             self.store.save(job)
         level = logging.WARNING if job.missing and not job.cancel_sent else logging.DEBUG
         outcome = "is done" if job.state == "done" else "failed" if job.state == "failed" else "was cancelled"
@@ -212,7 +215,12 @@ class Sender:
         log(self.store, message.strip(), level)
 
     def _request(self, job: Job) -> Request:
-        return self._requests.of_job(self.rounds[job.round - 1], job)
+        """The same whenever it is rebuilt. A simulator is not paid, whatever prices it rehearses."""
+        pieces = self._circuits.listed(
+            codec.decode_pieces(self.store.get(job.pieces), job.round), self.rounds
+        )
+        paid = not Prices(**job.prices).free and (self.device.unpriced or not self.device.local)
+        return Request(job.key, job.created, pieces, job.seed, job.max_seconds, paid)
 
 
 def _note_usage(job: Job, status: JobStatus) -> None:

@@ -19,7 +19,7 @@ from schedules.pauli.bits import Floats, Ints
 MOST_JOBS = 100_000
 MOST_PIECES = 5_000_000
 # A simulator's job is cut at this many pieces, so that an interrupted run keeps most of its work.
-_LOCAL_PIECES = 250
+LOCAL_PIECES = 250
 # The part of the bill that may go to job fees for the sake of more twirls. Gates have far more errors to cancel.
 _FEES_FOR_FLIPS, _FEES_FOR_GATES = 0.02, 0.1
 # Jobs that each hold a sample of every part are worth this part of the shots, where they are not a must.
@@ -35,11 +35,13 @@ class Twirling:
             flips, and the pairs of a part in balanced draws.
         gates: Whether the gates are twirled too, for an extrapolation.
         excited: For each part that starts one qubit in |1>, among how many.
+        owners: (parts,), which of several schedules each belongs to, from 0; None for one schedule.
     """
 
     qubits: int = 0
     gates: bool = False
     excited: dict[int, int] = field(default_factory=dict)
+    owners: Ints | None = None
 
 
 def pack(
@@ -62,8 +64,14 @@ def pack(
     if not len(active):
         return []
     limits, qubits = device.limits, twirling.qubits
-    pairs = pairs_wanted(wanted, qubits, gates=twirling.gates) if qubits else np.ones_like(wanted)
-    least = np.ones_like(wanted)
+    owners = np.zeros_like(wanted) if twirling.owners is None else twirling.owners
+    pairs, least, most_circuits = (
+        np.ones_like(wanted),
+        np.ones_like(wanted),
+        MOST_CIRCUITS * (owners.max() + 1),
+    )
+    for own in (owners == owner for owner in np.unique(owners) if qubits):
+        pairs[own] = pairs_wanted(wanted[own], qubits, gates=twirling.gates)
     for part, wires in twirling.excited.items():
         least[part] = max(min(-(-wires // 2), wanted[part] // 2), 1)
     pairs = np.maximum(pairs, least)
@@ -75,10 +83,12 @@ def pack(
         raise InputError(f"{budget:,} shots would take too many jobs on {device.name}: ask for fewer")
     circuits = room.bundle * int(pairs[active].sum())
     for part in filter(wanted.__getitem__, twirling.excited):
-        circuits = max(circuits, min(twirling.excited[part] * budget // wanted[part], MOST_CIRCUITS))
+        circuits = max(circuits, min(twirling.excited[part] * budget // wanted[part], most_circuits))
     timed = []
-    for tier in _tiers(wanted[active], variances[active], budget, room, twirling, circuits, least[active]):
-        parts = _interleaved(active[tier.parts], tier.copies, rng, all_first=twirling.gates)
+    for tier in _tiers(
+        wanted[active], variances[active], budget, room, twirling, (circuits, most_circuits), least[active]
+    ):
+        parts = _interleaved(active[tier.parts], tier.copies, rng, owners, all_first=twirling.gates)
         # A job's twirls are drawn by themselves, so that each job is balanced. A pair may have to span two jobs.
         halves = room.bundle // min(room.bundle, int(room.capacity(tier.unit)))
         shares = [parts] if halves > 1 else np.array_split(parts, room.tier_jobs(tier))
@@ -89,14 +99,23 @@ def pack(
 
 
 def _tiers(
-    wanted: Ints, variances: Floats, budget: int, room: Room, twirling: Twirling, circuits: int, least: Ints
+    wanted: Ints,
+    variances: Floats,
+    budget: int,
+    room: Room,
+    twirling: Twirling,
+    circuits: tuple[int, int],
+    least: Ints,
 ) -> list[Tier]:
-    """Calibrated parts share one tier, unless several waste much less. An extrapolation's share one in any case."""
-    unit = _twirled_unit(circuits, budget, room, twirling.gates) if twirling.qubits else None
+    """Calibrated parts share one tier, unless several waste much less. An extrapolation's share one in any case.
+
+    `circuits` are those that the twirls want, and about the most that there should be.
+    """
+    unit = _twirled_unit(circuits[0], budget, room, twirling.gates) if twirling.qubits else None
     if not unit or (room.limits.max_circuits or MOST_CIRCUITS) < 2 * room.bundle:
         return choose_tiers(wanted, variances, budget, room, unit)
     fewest = budget // unit
-    mixed = [one_tier(wanted, variances, budget, room, (fewest, max(fewest, MOST_CIRCUITS)), least)]
+    mixed = [one_tier(wanted, variances, budget, room, (fewest, max(fewest, circuits[1])), least)]
     if twirling.gates:
         return mixed
     apart, relative = (
@@ -144,7 +163,7 @@ def _unpacked(
     bundle = 2 if twirling.qubits else 1
     copies = np.maximum(-(-wanted // (bundle * most)), copies)
     parts = (
-        _interleaved(np.arange(len(wanted)), copies, rng)
+        _interleaved(np.arange(len(wanted)), copies, rng, np.zeros_like(wanted))
         if twirling.qubits
         else np.repeat(np.arange(len(wanted)), copies)
     )
@@ -155,17 +174,24 @@ def _unpacked(
         pieces.shots[own] = (wanted[part] // bundle + np.arange(len(own))[::-1] // bundle) // copies[part]
         pieces.shots[own[-1]] += wanted[part] % bundle
     pieces = pieces[pieces.shots > 0]
-    size = min(limits.max_circuits or _LOCAL_PIECES, _LOCAL_PIECES)
+    size = min(limits.max_circuits or LOCAL_PIECES, LOCAL_PIECES)
     size = max(1, min(size, (limits.max_total_shots or 1 << 60) // int(pieces.shots.max())))
     return [pieces[start : start + size] for start in range(0, len(pieces), size)]
 
 
-def _interleaved(parts: Ints, copies: Ints, rng: np.random.Generator, *, all_first: bool = False) -> Ints:
-    """Each part `copies` times, evenly spaced; with `all_first`, after every part has come once."""
-    owner = np.repeat(np.arange(len(parts)), copies)
-    place = np.arange(len(owner)) - (np.cumsum(copies) - copies)[owner]
-    times = (place + rng.random(len(parts))[owner]) / copies[owner]
-    return parts[owner[np.argsort(times - all_first * (place == 0))]]
+def _interleaved(
+    parts: Ints, copies: Ints, rng: np.random.Generator, owners: Ints, *, all_first: bool = False
+) -> Ints:
+    """Each part `copies` times, evenly spaced; with `all_first`, after every part has come once.
+
+    Of several schedules, each one's parts keep together, so that values come one after another.
+    """
+    which = np.repeat(np.arange(len(parts)), copies)
+    place, phases = np.arange(len(which)) - (np.cumsum(copies) - copies)[which], rng.random(len(parts))
+    if (schedules := owners.max() + 1) > 1:
+        phases = (rng.permutation(schedules)[owners[parts]] + phases) / schedules
+    times = (place + phases[which]) / copies[which]
+    return parts[which[np.argsort(times - all_first * (place == 0))]]
 
 
 def _excited(jobs: list[Pieces], twirling: Twirling, rng: np.random.Generator) -> list[Pieces]:
@@ -189,4 +215,4 @@ def _twirled(parts: Ints, shots: Ints, twirling: Twirling, rng: np.random.Genera
         flips[own] = np.vstack(
             [readout_flips(each.seed, each.size, qubits) for each in drawn if not each.row]
         )
-    return Pieces(parts, shots, flips, twirls, np.full(len(parts), -1))
+    return Pieces(parts, shots, flips, twirls, np.full(len(parts), -1), np.zeros_like(parts))

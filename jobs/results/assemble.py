@@ -10,13 +10,13 @@ from itertools import combinations
 import numpy as np
 
 from jobs.billing.money import spent
-from jobs.results.loading import load_schedule, round_counts, round_estimate
+from jobs.results.loading import load_schedule, round_counts, round_estimate, round_shots
 from jobs.results.overview import plan_warnings
 from jobs.results.rows import Result, Row
 from jobs.results.summing import summed
 from jobs.results.verdicts import judged
-from jobs.storage.lifecycle import campaign_state, live_rounds, owed
-from jobs.storage.records import Header, Job, Point, Round
+from jobs.storage.lifecycle import campaign_state, jobs_by_round, live_rounds, owed
+from jobs.storage.records import Header, Job, Point, Round, received
 from jobs.storage.reduction import cones_of, users_point
 from jobs.storage.store import Store
 from schedules.options import MOST_SHOTS, PlanOptions
@@ -25,6 +25,7 @@ from schedules.progress import Progress, silent
 from schedules.schedule import Schedule
 from schedules.statistics.error_bars import Estimate, combine, statistical_goal
 from schedules.statistics.expectation import missing_parts
+from schedules.statistics.sharing import Use
 
 # Two rounds disagree when they are further apart than chance puts them three times in a thousand.
 _AGREEMENT = 0.997
@@ -34,9 +35,7 @@ def result(store: Store, progress: Progress = silent) -> Result:
     with store.transaction(write=False):
         header, points, rounds, jobs = store.campaign(), store.points(), store.rounds(), store.jobs()
     state = campaign_state(header, points, rounds, jobs)
-    jobs_of, rounds_of = defaultdict(list), defaultdict(list)
-    for job in jobs:
-        jobs_of[job.round].append(job)
+    jobs_of, rounds_of, uses = jobs_by_round(jobs), defaultdict(list), []
     for round_ in live_rounds(rounds):
         rounds_of[round_.point].append(round_)
     cones, rows, missing, doubts, found_controls = cones_of(store, header), [], [], [], []
@@ -51,7 +50,7 @@ def result(store: Store, progress: Progress = silent) -> Result:
             schedule, counts = load_schedule(store, round_), round_counts(store, round_, jobs_of[round_.id])
             where = f"point {point.id}: " * (len(points) > 1) + f"round {number}: " * header.adaptive
             missing.append(where + _lacking(missing_parts(schedule, counts), schedule))
-        shots = sum(job.received for round_ in rounds_of[point.id] for job in jobs_of[round_.id])
+        shots = sum(round_shots(round_, jobs_of[round_.id]) for round_ in rounds_of[point.id])
         total = (
             combine([each for _, each in measured], [each.share for each, _ in measured])
             if measured
@@ -60,6 +59,7 @@ def result(store: Store, progress: Progress = silent) -> Result:
         rows += _rows(header, point, rounds_of[point.id], measured, total, shots)
         if total is not None:
             covariance[point.id - 1] = total.covariance
+            uses += _uses(measured, (users_point(point.id, cones) - 1) * len(header.names))
             doubts += [(warning, point.id) for warning in total.warnings]
             named = zip(header.names, total.controls, strict=False)
             found_controls += [(users_point(point.id, cones), name, control) for name, control in named]
@@ -72,7 +72,7 @@ def result(store: Store, progress: Progress = silent) -> Result:
         backend=header.backend,
         confidence=header.options.confidence,
         precision=header.options.precision,
-        shots=sum(job.received for job in jobs),
+        shots=received(jobs),
         cost=spent(jobs),
         pending_jobs=sum(job.pending for job in jobs),
         missing=tuple(missing),
@@ -85,8 +85,19 @@ def result(store: Store, progress: Progress = silent) -> Result:
         target=header.options.target,
         controls=controls,
         covariance=covariance,
+        _uses=tuple(uses),
     )
     return summed(of_each_cone, cones)
+
+
+def _uses(measured: list[tuple[Round, Estimate]], first: int) -> list[Use]:
+    """How a point's values, which begin with number `first`, depend on calibrations that others may share."""
+    shares = sum(round_.share for round_, _ in measured)
+    return [
+        Use(round_.source(part), found.calibrations[part], first, masks, slopes * round_.share / shares)
+        for round_, found in measured
+        for part, masks, slopes in found.influences
+    ]
 
 
 def _rows(

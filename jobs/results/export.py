@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import accumulate, chain
 from typing import Any, TextIO
 
 import numpy as np
 
 from jobs.results.as_given import users_counts, users_schedule, users_strings
-from jobs.results.loading import job_counts, load_observables, load_schedule, round_counts
+from jobs.results.loading import job_readings, load_observables, load_schedule, round_counts
 from jobs.results.overview import round_numbers
 from jobs.storage.lifecycle import live_rounds
 from jobs.storage.records import Round
@@ -93,16 +93,20 @@ def write_schedule(store: Store, round_: Round, file: TextIO) -> None:
 def count_records(store: Store, rounds: list[Round]) -> Iterator[dict[str, Any]]:
     """One record for each circuit of each job of `rounds`. Readout flips are undone, and qubit 0 comes first.
 
-    Where the state circuit was cut, `measured_qubits` lists those that ran; the others read 0.
+    Where the state circuit was cut, `measured_qubits` lists those that ran; the others read 0. A calibration
+    that several points share is listed once, under the first.
     """
     header, numbers = store.campaign(), round_numbers(store.rounds())
     cones, chosen = cones_of(store, header), {round_.id: round_ for round_ in rounds}
-    names = lru_cache(1)(lambda number: _part_names(store, chosen[number]))
+    names = lru_cache(256)(lambda number: _part_names(store, chosen[number]))
+    cone_at = cache(lambda point: reduction_of(store, header, point))
     for job in store.jobs():
-        if (round_ := chosen.get(job.round)) is None:
-            continue
-        reduction = reduction_of(store, header, round_.point)
-        for part, counts in job_counts(store, job):
+        for (number, part), (counts, _) in (
+            () if chosen.keys().isdisjoint(job.rounds) else job_readings(store, job)
+        ):
+            if (round_ := chosen.get(number)) is None:
+                continue
+            reduction = cone_at(round_.point)
             yield {
                 "point": users_point(round_.point, cones),
                 "round": numbers[round_.id],

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from jobs.storage.codec import decode_counts, decode_observables, decode_pieces, decode_schedule
+from jobs.storage import codec
 from jobs.storage.records import Header, Job, Round
 from jobs.storage.reduction import observables_at
 from jobs.storage.store import Store
@@ -17,64 +19,112 @@ from schedules.statistics.counts import Counts
 from schedules.statistics.error_bars import Estimate
 from schedules.statistics.randomized import TwirledCounts
 
-_ESTIMATES: WeakKeyDictionary[Store, dict[int, tuple[list[str | None], Estimate | None]]] = (
-    WeakKeyDictionary()
-)
+# One circuit's counts, with its readout flips undone; and its planned shots, its twirl, its job and its excited qubit.
+Reading: TypeAlias = tuple[Counts, list[int]]
+Source: TypeAlias = tuple[int, int]
+
+
+@dataclass
+class _Kept:
+    """Each round's estimate with what it was made from; and the latest round's jobs, which the next may share."""
+
+    estimates: dict[int, tuple[list[str | None], Estimate | None]] = field(default_factory=dict)
+    jobs: dict[int, dict[Source, list[Reading]]] = field(default_factory=dict)
+
+
+_KEPT: WeakKeyDictionary[Store, _Kept] = WeakKeyDictionary()
 
 
 def load_observables(store: Store, header: Header, point: int) -> ObservableSet:
     """The observables that the store's `point` measures, on the qubits that it runs."""
-    return decode_observables(store.get(observables_at(store, header, point)))
+    return codec.decode_observables(store.get(observables_at(store, header, point)))
 
 
 def load_schedule(store: Store, round_: Round) -> Schedule:
     """The round's schedule, with the shots that were packed into jobs."""
-    return decode_schedule(store.get(round_.schedule)).with_shots(round_.shots)
+    return codec.decode_schedule(store.get(round_.schedule)).with_shots(round_.shots)
 
 
-def job_counts(store: Store, job: Job) -> list[tuple[int, Counts]]:
-    """(part of the schedule, counts) for each piece that brought shots, with the readout flips undone."""
-    return [(part, counts) for part, counts, _ in _read(store, job)]
+def job_readings(store: Store, job: Job) -> list[tuple[Source, Reading]]:
+    """Each piece that brought shots, with its round and part."""
+    if job.counts is None:
+        return []
+    pieces = codec.decode_pieces(store.get(job.pieces), job.round)
+    designs = np.column_stack(
+        [pieces.shots, pieces.twirls, np.full(len(pieces), job.id * job.drifts), pieces.excited]
+    ).tolist()
+    read = zip(pieces.sources, pieces.flips, codec.decode_counts(store.get(job.counts)), designs, strict=True)
+    return [
+        (source, (counts.flipped(flips[: counts.qubits]) if flips.any() else counts, design))
+        for source, flips, counts, design in read
+        if len(counts.frequencies)
+    ]
 
 
-def round_counts(store: Store, round_: Round, jobs: list[Job] | None = None) -> list[Counts | None]:
-    """All the shots of each part of the round's schedule. `jobs`, if given, saves reading them again."""
-    found: list[list[tuple[Counts, list[int]]]] = [[] for _ in round_.shots]
-    for job in store.jobs() if jobs is None else jobs:
-        for part, counts, design in _read(store, job) if job.round == round_.id else ():
-            found[part].append((counts, design))
+def own_readings(store: Store, round_: Round, jobs: list[Job]) -> list[list[Reading]]:
+    """For each part of the round, its circuits in those of `jobs` that serve the round."""
+    kept, own = (
+        _KEPT.setdefault(store.whole, _Kept()),
+        [job for job in jobs if job.counts and round_.id in job.rounds],
+    )
+    kept.jobs = {job.id: kept.jobs.get(job.id) or _by_source(store, job) for job in own}
+    sources = map(round_.source, range(len(round_.shots)))
+    return [[reading for job in kept.jobs.values() for reading in job.get(source, ())] for source in sources]
+
+
+def round_counts(store: Store, round_: Round, jobs: list[Job]) -> list[Counts | None]:
+    """All the shots of each part of the round's schedule, those that it shares or has from earlier steps included."""
+    found = own_readings(store, round_, jobs)
+    if round_.earlier:
+        counts, designs, _ = codec.decode_earlier(store.get(round_.earlier))
+        found[round_.summary.settings] += zip(counts, designs.tolist(), strict=True)
     return [_joined(each) if each else None for each in found]
+
+
+def round_shots(round_: Round, jobs: list[Job]) -> int:
+    """The shots that have come for a round, with its portion of any that it shares."""
+    return round(sum(job.received * job.part_for([round_.id]) for job in jobs))
 
 
 def round_estimate(store: Store, round_: Round, jobs: list[Job]) -> Estimate | None:
     """The round's estimate, or None while a part lacks counts. It is kept until more counts come."""
-    from schedules.statistics.expectation import estimate, missing_parts
-
-    own = [job for job in jobs if job.round == round_.id]
-    known, key = _ESTIMATES.setdefault(store, {}), [round_.schedule, *(job.counts for job in own)]
+    own = [job for job in jobs if job.counts and round_.id in job.rounds]
+    known, key = (
+        _KEPT.setdefault(store.whole, _Kept()).estimates,
+        [round_.schedule, *(job.counts for job in own)],
+    )
     if round_.id not in known or known[round_.id][0] != key:
-        schedule, counts = load_schedule(store, round_), round_counts(store, round_, own)
-        known[round_.id] = key, None if missing_parts(schedule, counts) else estimate(schedule, counts)
+        known[round_.id] = key, _estimate(store, round_, own)
     return known[round_.id][1]
 
 
-def _read(store: Store, job: Job) -> Iterator[tuple[int, Counts, list[int]]]:
-    """Each piece's part, its counts, and its planned shots, twirl, job and excited qubit."""
-    if job.counts is None:
-        return
-    pieces = decode_pieces(store.get(job.pieces))
-    designs = np.column_stack(
-        [pieces.shots, pieces.twirls, np.full(len(pieces), job.id * job.drifts), pieces.excited]
-    ).tolist()
-    read = zip(
-        pieces.parts.tolist(), pieces.flips, decode_counts(store.get(job.counts)), designs, strict=True
-    )
-    for part, flips, counts, design in read:
-        if len(counts.frequencies):
-            yield part, counts.flipped(flips) if flips.any() else counts, design
+def _estimate(store: Store, round_: Round, jobs: list[Job]) -> Estimate | None:
+    from schedules.statistics.ageing import with_age
+    from schedules.statistics.expectation import estimate, missing_parts
+
+    schedule, counts = load_schedule(store, round_), round_counts(store, round_, jobs)
+    if missing_parts(schedule, counts):
+        return None
+    found, part = estimate(schedule, counts), round_.summary.settings
+    if (
+        round_.earlier
+        and any(job.drifts for job in jobs)
+        and isinstance(readout := counts[part], TwirledCounts)
+    ):
+        age = max(job.ended or 0 for job in jobs) - codec.decode_earlier(store.get(round_.earlier))[2]
+        found = with_age(found, part, readout, age)
+    calibrations = {each.part: seen for each in found.influences if (seen := counts[each.part])}
+    return replace(found, shots=round_shots(round_, jobs), calibrations=calibrations)
 
 
-def _joined(pieces: list[tuple[Counts, list[int]]]) -> Counts:
+def _by_source(store: Store, job: Job) -> dict[Source, list[Reading]]:
+    grouped = defaultdict(list)
+    for source, reading in job_readings(store, job):
+        grouped[source].append(reading)
+    return grouped
+
+
+def _joined(pieces: list[Reading]) -> Counts:
     counts = [each for each, _ in pieces]
     planned, seeds, sizes, rows, jobs, excited = np.array([design for _, design in pieces]).T
     if sizes.any():

@@ -13,7 +13,7 @@ from typing import TypeVar, get_args
 from jobs.billing.money import charge, spent
 from jobs.storage.lifecycle import campaign_state, live_rounds
 from jobs.storage.log import timestamp
-from jobs.storage.records import Job, JobState, Round
+from jobs.storage.records import Job, JobState, Round, received
 from jobs.storage.reduction import Reduction, cones_of, users_point
 from jobs.storage.store import Store
 
@@ -47,10 +47,11 @@ class RoundLine:
 
 @dataclass(frozen=True, kw_only=True)
 class JobLine:
-    """A job as last seen. `cost` is in US dollars, and times are UTC."""
+    """A job as last seen. `point` and `round` are of the first of its `points`. Costs are in US dollars, times UTC."""
 
     job: int
     point: int
+    points: list[int]
     round: int | None
     key: str
     provider_id: str | None
@@ -149,7 +150,7 @@ def status(store: Store) -> Status:
         confidence=header.options.confidence,
         adaptive=header.adaptive,
         planned_shots=sum(sum(round_.shots) for round_ in live),
-        shots=sum(job.received for job in jobs),
+        shots=received(jobs),
         cost=spent(jobs),
         max_cost=header.max_cost,
         usage_seconds=_total([job.usage_seconds for job in jobs]),
@@ -158,7 +159,10 @@ def status(store: Store) -> Status:
         warnings=plan_warnings(header.warnings, live),
         rounds=[_round(same, *where) for where, same in alike.items()],
         jobs=[
-            _job(job, users_point(rounds[job.round - 1].point, cones), numbers.get(job.round)) for job in jobs
+            _job(
+                job, [users_point(rounds[n - 1].point, cones) for n in job.rounds], numbers.get(job.rounds[0])
+            )
+            for job in jobs
         ],
     )
 
@@ -233,10 +237,11 @@ def _sums(rows: list[list[float]]) -> list[float]:
     return [sum(column) for column in zip_longest(*rows, fillvalue=0.0)]
 
 
-def _job(job: Job, point: int, round_number: int | None) -> JobLine:
+def _job(job: Job, points: list[int], round_number: int | None) -> JobLine:
     return JobLine(
         job=job.id,
-        point=point,
+        point=points[0],
+        points=sorted(set(points)),
         round=round_number,
         key=job.key,
         provider_id=job.handle.get("id") if job.handle else None,

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from schedules.errors import InputError
 from schedules.pauli.bits import Floats
 
-# JSON leaves out the covariances of more observables than this, which would dwarf the rest.
+if TYPE_CHECKING:
+    from schedules.statistics.sharing import Use
+
+# JSON leaves out the covariances of more values than this, which would dwarf the rest.
 _MOST_COVARIANCES = 100
 
 
@@ -86,7 +89,7 @@ class Result:
             or "too noisy"), and the row's `point` and `observable`.
         covariance: (points, observables, observables), statistical, with NaN where there is no value yet.
             Observables that share shots covary, so a function f of them has the variance
-            grad f . covariance . grad f. Points are independent.
+            grad f . covariance . grad f. For several points, see `joint_covariance`.
 
     Example:
         >>> import runner
@@ -108,6 +111,7 @@ class Result:
     target: str = "prepared"
     controls: list[dict[str, Any]] = field(default_factory=list)
     covariance: Floats = field(default_factory=lambda: np.zeros((0, 0, 0)), compare=False, repr=False)
+    _uses: tuple[Use, ...] = field(default=(), compare=False, repr=False)
 
     @property
     def complete(self) -> bool:
@@ -149,6 +153,14 @@ class Result:
         """(points, observables), like `values`."""
         return np.array([row.std_error for row in self.rows], float).reshape(self.rows[-1].point, -1)
 
+    @property
+    def joint_covariance(self) -> Floats:
+        """(rows, rows), statistical. Points that share a calibration covary, so a sum w . values.ravel(), such as
+        the difference of two points, has the variance w . joint_covariance . w."""
+        from schedules.statistics.sharing import joint_covariance
+
+        return joint_covariance(self.covariance, self._uses)
+
     def to_dict(self) -> dict[str, Any]:
         """What `collect --json` prints.
 
@@ -160,9 +172,12 @@ class Result:
             >>> runner.estimate("examples/h2.txt", "examples/h2.qasm", shots=4000).to_dict()["complete"]
             True
         """
-        facts = asdict(replace(self, covariance=np.zeros(0)))
+        facts = asdict(replace(self, covariance=np.zeros(0), _uses=()))
+        del facts["_uses"]
         rows, known = facts.pop("rows"), np.where(np.isnan(self.covariance), np.array(None), self.covariance)
         facts["covariance"] = known.tolist() if 1 < known.shape[-1] <= _MOST_COVARIANCES else None
+        several = len(known) > 1 and len(rows) <= _MOST_COVARIANCES and not np.isnan(self.values).any()
+        facts["joint_covariance"] = self.joint_covariance.tolist() if several else None
         columns = {key: [row[key] for row in rows] for key in _HEADLINE}
         headline = {key: column[0] if len(rows) == 1 else column for key, column in columns.items()}
         return headline | {"complete": self.complete} | facts | {"results": rows}

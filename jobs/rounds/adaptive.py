@@ -21,9 +21,9 @@ from jobs.billing.money import job_shots
 from jobs.results.loading import load_observables, load_schedule, round_counts, round_estimate
 from jobs.rounds.first import layout_of, new_round, options_for
 from jobs.rounds.top_up import Step, affordable_shots
-from jobs.rounds.writer import Writer, resized, total_shots
+from jobs.rounds.writer import Writer, resized
 from jobs.storage.log import logger
-from jobs.storage.pieces import Pieces
+from jobs.storage.pieces import Pieces, total_shots
 from jobs.storage.records import Point, Round
 from schedules.errors import InputError
 from schedules.options import MOST_SHOTS, shots_for

@@ -20,23 +20,22 @@ from jobs.billing.money import (
     spent,
 )
 from jobs.link import Link, remember_device, stored_device
-from jobs.packing.tiers import TOLERANCE
 from jobs.results.overview import status
 from jobs.rounds.adaptive import pilot
 from jobs.rounds.first import layout_key, layout_of, place_states, plan_points
+from jobs.rounds.recent import RecentCalibrations
 from jobs.rounds.relocation import Inspector, relocate, renew_placement
 from jobs.rounds.top_up import redrawn
-from jobs.rounds.writer import Writer, total_shots
+from jobs.rounds.writer import Writer, too_few
 from jobs.storage import codec
-from jobs.storage.lifecycle import campaign_state, live_rounds, owed
+from jobs.storage.lifecycle import campaign_state, live_rounds, owed, tied_work
 from jobs.storage.log import logger
-from jobs.storage.pieces import Pieces
+from jobs.storage.pieces import total_shots
 from jobs.storage.records import Header, Job, Point, Round
 from jobs.storage.store import Store
 from schedules.errors import InputError
 from schedules.options import MOST_SHOTS
 from schedules.progress import Progress
-from schedules.schedule import Schedule
 
 # On a device without a price, top-ups may take a point to this many times its planned shots.
 _UNPRICED_GROWTH = 2
@@ -46,7 +45,10 @@ _DELIVERY_OPTIONS = ("s3_bucket", "reservation")
 
 @dataclass(frozen=True, kw_only=True)
 class Order:
-    """What one `submit` asks for. `new_state` is the reason to plan again for a state that it supplied."""
+    """What one `submit` asks for. `new_state` is the reason to plan again for a state that it supplied.
+
+    `recent` has calibrations from the steps before, in an optimisation.
+    """
 
     shots: int | None = None
     adaptive: bool = False
@@ -54,6 +56,7 @@ class Order:
     max_cost: float | None = None
     prices: dict[str, float] = field(default_factory=dict)
     new_state: str | None = None
+    recent: RecentCalibrations | None = None
 
 
 def has_begun(jobs: list[Job]) -> bool:
@@ -105,7 +108,7 @@ def write_order(store: Store, link: Link, device: Device, order: Order, progress
             _reprice(store, header, order)
         writer = _further_jobs(store, header, link, device, order)
     store.save(header)
-    written = writer.finish()
+    written = writer.finish(order.recent)
     if not fresh:
         written += _relocated_jobs(store, header, link, device)
     if written and device.status != "online":
@@ -209,8 +212,8 @@ def _withdraw(store: Store) -> None:
 
 
 def _first_jobs(store: Store, header: Header, link: Link, progress: Progress) -> Writer:
-    writer, points = Writer(store, header, link), store.points()
     rounds = [round_ for round_ in live_rounds(store.rounds()) if round_.shots]
+    writer, points = Writer(store, header, link, len(rounds)), store.points()
     if header.adaptive and rounds:
         header.ceiling = _ceiling(header, rounds)
     elif rounds:
@@ -218,10 +221,7 @@ def _first_jobs(store: Store, header: Header, link: Link, progress: Progress) ->
     for done, round_ in enumerate(rounds):
         progress("Compiling", done, len(rounds))
         schedule = codec.decode_schedule(store.get(round_.schedule))
-        if header.adaptive:
-            packed = pilot(writer, round_, schedule)
-        else:
-            packed = _packed_plan(writer, round_, schedule, header.options.shots)
+        packed = pilot(writer, round_, schedule) if header.adaptive else None
         writer.start(link.backend, points[round_.point - 1], round_, schedule, packed)
     progress("Compiling", len(rounds), len(rounds))
     return writer
@@ -249,28 +249,6 @@ def _top_ups(header: Header, rounds: list[Round]) -> tuple[bool, int | None]:
     return True, _UNPRICED_GROWTH * planned if free and (device.unpriced or not device.local) else None
 
 
-def _packed_plan(writer: Writer, round_: Round, schedule: Schedule, budget: int | None) -> list[Pieces]:
-    wanted = np.array([part.shots for part in schedule.parts])
-    # A plan for a precision may have a few more shots, to make up for what packing loses.
-    slack = TOLERANCE if writer.header.options.precision and not budget else 0
-    ahead = wanted * np.isin(np.arange(len(wanted)), schedule.pilot_parts)
-    packed = writer.pack(round_, schedule, ahead, int(ahead.sum()))
-    round_.piloting = bool(packed)
-    packed += writer.pack(
-        round_, schedule, wanted - ahead, int(schedule.shots * (1 + slack)) - total_shots(packed)
-    )
-    if total_shots(packed) > schedule.shots * (1 + slack):
-        _too_few(writer.header, total_shots(packed), budget)
-    return packed
-
-
-def _too_few(header: Header, needed: int, budget: int | None) -> None:
-    problem = f"the minimum shots of {header.backend} raise this work to {needed:,} shots"
-    if budget is not None and needed > budget:
-        raise InputError(f"{problem}, more than the {budget:,} given: raise --shots, or plan fewer settings")
-    logger.warning("%s.", problem.capitalize())
-
-
 def _reprice(store: Store, header: Header, order: Order) -> None:
     """Apply the user's new prices to the account's jobs, and all the new terms to those that are not yet sent."""
     jobs, device = store.jobs(), stored_device(header)
@@ -287,14 +265,12 @@ def _reprice(store: Store, header: Header, order: Order) -> None:
 
 def _relocated_jobs(store: Store, header: Header, link: Link, device: Device) -> list[Job]:
     """In place of unsent jobs on qubits that have gone wrong. A round with jobs at the provider must wait."""
-    inspector, jobs, written = Inspector(store, device), store.jobs(), []
-    for round_ in live_rounds(store.rounds()):
-        pending = [job for job in jobs if job.round == round_.id and job.pending]
-        unsent = pending and all(job.state == "written" for job in pending)
-        if unsent and (faults := inspector.faults(round_, pending)):
+    inspector, rounds, written = Inspector(store, device), store.rounds(), []
+    for tied, pending in tied_work(rounds, store.jobs()):
+        if all(job.state == "written" for job in pending) and (faults := inspector.faults(rounds, pending)):
             renew_placement(store, header, link, device)
-            writer = Writer(store, header, link)
-            relocate(writer, round_, faults, confirming=True)
+            writer = Writer(store, header, link, len(tied))
+            relocate(writer, tied, faults, confirming=True)
             written += writer.finish()
     return written
 
@@ -318,7 +294,7 @@ def _further_jobs(store: Store, header: Header, link: Link, device: Device, orde
                 _add_shots(writer, link, point, last, order.shots)
         return writer
     for job in owed(rounds, writer.earlier):
-        writer.repeat(rounds[job.round - 1], job, 1)
+        writer.repeat(job, 1)
     for point in points if order.max_cost is not None else ():
         point.closed = False
         store.save(point)
@@ -331,11 +307,11 @@ def _add_shots(writer: Writer, link: Link, point: Point, last: Round, shots: int
     if sum(last.shots) + shots > MOST_SHOTS:
         raise InputError(f"a campaign may have at most {MOST_SHOTS:,} shots")
     schedule = codec.decode_schedule(store.get(last.schedule))
-    if not schedule.randomized:
-        packed = writer.pack_more(last, schedule, shots)
-        if total_shots(packed) > shots:
-            _too_few(header, total_shots(packed), shots)
-        writer.extend(last, schedule, packed)
-        return
-    round_, schedule = redrawn(writer, point, last, shots)
-    writer.start(link.backend, point, round_, schedule, _packed_plan(writer, round_, schedule, shots))
+    if schedule.randomized:
+        round_, schedule = redrawn(writer, point, last, shots)
+        packed = writer.pack(round_, schedule, np.array([part.shots for part in schedule.parts]), shots)
+        writer.start(link.backend, point, round_, schedule, packed)
+    else:
+        writer.extend(last, schedule, packed := writer.pack_more(last, schedule, shots))
+    if total_shots(packed) > shots:
+        too_few(header, total_shots(packed), shots)

@@ -16,13 +16,18 @@ from jobs.storage.store import Store
 
 def conclude_pilot(store: Store, round_: Round, jobs: list[Job], device: Device) -> None:
     """Choose the gains from the pilot's counts, and release the round's other `jobs`, none of which has been sent."""
-    from schedules.mitigation.pilot import after_pilot
+    from schedules.mitigation.pilot import after_pilot, with_gains
 
     planned = codec.decode_schedule(store.get(round_.schedule))
     # A higher gain makes longer circuits, which must not pass the quote or the size of a request.
     room = min((device.limits.max_bytes or math.inf) / max(job.size, 1) for job in jobs)
     highest = planned.info.gains[-1] * (1 if device.prices.per_second else 0.9 * room)
-    schedule = after_pilot(planned, round_counts(store, round_, jobs), highest)
+    if (lender := round_.source(planned.pilot_parts[0])[0]) == round_.id:
+        schedule = after_pilot(planned, round_counts(store, round_, jobs), highest)
+    else:
+        # Rounds that share a pilot share their control too, and so their gains.
+        first = codec.decode_schedule(store.get(store.rounds()[lender - 1].schedule))
+        schedule = with_gains(planned, first.info.gains[1], first.decay.scale if first.decay else 1)
     compiled = zip(
         codec.decode_experiments(store.get(round_.experiments)), schedule.experiments(), strict=True
     )

@@ -12,10 +12,10 @@ from __future__ import annotations
 
 import json
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
-from itertools import combinations
+from itertools import combinations, groupby
 
 import numpy as np
 
@@ -25,11 +25,12 @@ from backends.protocol import CompiledState, Device, Refused
 from jobs.link import Link, put_snapshot
 from jobs.results.loading import load_schedule, round_counts
 from jobs.rounds.first import compile_for, layout_of, new_round, state_figures, summarize
-from jobs.rounds.writer import Writer, plan_round, resized, total_shots
+from jobs.rounds.requests import Circuits
+from jobs.rounds.writer import Writer, plan_round, resized
 from jobs.storage import codec
 from jobs.storage.lifecycle import live_rounds, lost_shots
 from jobs.storage.log import log
-from jobs.storage.pieces import Pieces
+from jobs.storage.pieces import Pieces, total_shots
 from jobs.storage.records import Header, Job, Point, Round
 from jobs.storage.store import Store
 from schedules.errors import InputError
@@ -46,19 +47,27 @@ class Inspector:
     """Compares the device as just described with what each round was compiled for."""
 
     def __init__(self, store: Store, device: Device) -> None:
-        self._store, self._now = store, device.snapshot
+        self._store, self._now, self._circuits = store, device.snapshot, Circuits(store)
         self._changed = cache(self._changed_snapshot)
 
-    def faults(self, round_: Round, jobs: Iterable[Job]) -> list[str]:
-        """What has gone wrong with the qubits and couplers that `jobs`, of that round, use."""
-        if (before := self._changed(round_.device)) is None:
+    def faults(self, rounds: Sequence[Round], jobs: Sequence[Job]) -> list[str]:
+        """What has gone wrong with the qubits and couplers that `jobs` use. `rounds` are all the campaign's."""
+        store, circuits, faults = self._store, self._circuits, []
+        if not any(self._changed(rounds[number - 1].device) for job in jobs for number in job.rounds):
             return []
-        store = self._store
-        parts = {part for job in jobs for part in codec.decode_pieces(store.get(job.pieces)).parts.tolist()}
-        experiments = codec.decode_experiments(store.get(round_.experiments))
-        used = _used(codec.decode_state(store.get(round_.compiled_state)))
-        used.update(op.qubits for part in parts for op in decode(experiments[part].program))
-        return new_faults(used, before, self._now)
+        sources = {
+            each for job in jobs for each in codec.decode_pieces(store.get(job.pieces), job.round).sources
+        }
+        for number, own in groupby(sorted(sources), key=lambda source: source[0]):
+            round_ = rounds[number - 1]
+            if before := self._changed(round_.device):
+                used, experiments = (
+                    _used(circuits.state(round_.compiled_state)),
+                    circuits.experiments(round_.experiments),
+                )
+                used.update(op.qubits for _, part in own for op in decode(experiments[part].program))
+                faults += new_faults(used, before, self._now)
+        return list(dict.fromkeys(faults))
 
     def _changed_snapshot(self, digest: str | None) -> dict[str, object] | None:
         """The earlier snapshot, if anything on the whole device has gone wrong since."""
@@ -104,23 +113,44 @@ def renew_placement(store: Store, header: Header, link: Link, device: Device) ->
     store.save(header)
 
 
-def relocate(writer: Writer, round_: Round, faults: Sequence[str], *, confirming: bool) -> None:
-    """Replace a round's unsent and missing work by a new round, on the qubits that `renew_placement` chose.
+def relocate(writer: Writer, rounds: Sequence[Round], faults: Sequence[str], *, confirming: bool) -> None:
+    """Replace each round's unsent and missing work by a new round, on the qubits that `renew_placement` chose.
 
     Args:
         writer: It gets the new jobs, and the caller finishes it.
-        round_: None of its jobs may be at the provider.
-        faults: What is wrong with its placement, for the user.
+        rounds: None of their jobs may be at the provider.
+        faults: What is wrong with their placement, for the user.
         confirming: Whether the user will be asked about the new jobs. If not, shots that no longer count are
             bought again only under a cap.
 
     Raises:
         InputError: If the work needs the user's consent, or a higher cap.
     """
+    live = [each for each in live_rounds(rounds) if not each.superseded]
+    moved = [_move(writer, each, faults, len(live) - place, confirming) for place, each in enumerate(live)]
+    kept, lost, added = map(sum, zip(*moved, strict=True))
+    said = [f"{'A round' if len(live) == 1 else f'{len(live):,} rounds'} cannot go on: {_listed(faults)}."]
+    said += [
+        f"The {shots:,} shots taken {how} count."
+        for shots, how in ((kept, "still"), (lost, "no longer"))
+        if shots
+    ]
+    said += [
+        f"{added:,} shots are placed anew, with their own calibration."
+        if added
+        else "The rest is too little to move."
+    ]
+    log(writer.store, " ".join(said), logging.WARNING)
+
+
+def _move(
+    writer: Writer, round_: Round, faults: Sequence[str], left: int, confirming: bool
+) -> tuple[int, int, int]:
+    """Return the shots that (still count, no longer count, are added). `left` rounds share the room under the cap."""
     store, header = writer.store, writer.header
     point, planned, share = store.points()[round_.point - 1], sum(round_.shots), round_.share
-    jobs = [job for job in writer.earlier if job.round == round_.id]
-    taken = sum(job.received + job.discarded for job in jobs)
+    jobs = [job for job in writer.earlier if round_.id in job.rounds]
+    taken = round(sum((job.received + job.discarded) * job.part_for([round_.id]) for job in jobs))
     agreed = max(planned - taken, 0) + _spare_shots(writer, point)
     worth = _end_round(writer, round_, jobs)
     if worth:
@@ -134,7 +164,11 @@ def relocate(writer: Writer, round_: Round, faults: Sequence[str], *, confirming
                 f"on {header.backend}, {_listed(faults)}. The {taken:,} shots that were paid for give no estimate "
                 "alone, so the work must be bought again: `runner submit` shows the price and asks"
             )
-    new = _new_round(writer, point, round_, shots, least, optional=bool(worth)) if shots >= least else None
+    new = (
+        _new_round(writer, point, round_, shots, least, writer.room() / left, optional=bool(worth))
+        if shots >= least
+        else None
+    )
     added = total_shots(new[2]) if new else 0
     if new:
         fresh, schedule, packed = new
@@ -142,14 +176,7 @@ def relocate(writer: Writer, round_: Round, faults: Sequence[str], *, confirming
         writer.start(writer.link.backend, point, fresh, schedule, packed)
     round_.share = share * worth / (worth + added) if worth else share
     store.save(round_)
-    kept = f" The {taken:,} shots that it took {'still count' if worth else 'no longer count'}." * bool(taken)
-    rest = (
-        f"{added:,} shots are placed anew, as a round of their own"
-        if added
-        else "The rest is too little to move"
-    )
-    where = f" of point {point.id}" * bool(header.parameter_names)
-    log(store, f"A round{where} cannot go on: {_listed(faults)}.{kept} {rest}.", logging.WARNING)
+    return (taken, 0, added) if worth else (0, taken, added)
 
 
 def _place_points(
@@ -158,6 +185,7 @@ def _place_points(
     like, backend = None, link.backend
     for point in store.points():
         preparation = codec.decode_preparation(store.get(point.preparation))
+        like = like if like and len(like.positions) == preparation.qubits else None
         state = compile_for(header, backend, preparation, like)
         if dead := new_faults(_used(state), before, device.snapshot, only_dead=True):
             raise InputError(f"wherever it fits, {dead[0]}")
@@ -181,15 +209,16 @@ def _end_round(writer: Writer, round_: Round, jobs: list[Job]) -> float:
         round_.withdrawn = True
         return 0.0
     planned = np.array(round_.shots, float)
-    round_.superseded, round_.shots = True, [max(each.shots if each else 0, 1) for each in counts]
+    taken = [each.shots if each else 0 for each in counts]
+    round_.superseded, round_.shots = True, np.clip(taken, 1, round_.shots).tolist()
     round_.summary = replace(summarize(schedule.with_shots(round_.shots)), compiled=round_.summary.compiled)
     return float(planned.sum() ** 2 / (planned**2 / round_.shots).sum())
 
 
 def _new_round(
-    writer: Writer, point: Point, old: Round, shots: int, least: float, *, optional: bool
+    writer: Writer, point: Point, old: Round, shots: int, least: float, room: float, *, optional: bool
 ) -> tuple[Round, Schedule, list[Pieces]] | None:
-    """With as many of `shots` as fit under the cap, down to `least`. None if an `optional` one needs more shots."""
+    """With as many of `shots` as fit in `room` dollars, down to `least`. None if an `optional` one needs more shots."""
     store, header = writer.store, writer.header
     first = min(each.id for each in live_rounds(store.rounds()) if each.point == point.id)
     if header.adaptive and old.id != first:
@@ -208,7 +237,7 @@ def _new_round(
     whole = writer.pack(round_, schedule, resized(schedule, shots, 1), shots)
     if optional and total_shots(whole) > shots:
         return None
-    packed, room = whole, writer.room()
+    packed = whole
     while not writer.fits(packed, room):
         shots = int(0.9 * shots)
         if shots < max(least, _LEAST_PART * total_shots(whole)) or schedule.randomized:

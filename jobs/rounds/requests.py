@@ -2,35 +2,38 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import lru_cache
 
-from backends.protocol import Prices, Request
+from backends.protocol import Piece
 from jobs.storage import codec
 from jobs.storage.pieces import Pieces
-from jobs.storage.records import Job, Round
+from jobs.storage.records import Round
 from jobs.storage.store import Store
+from schedules.mitigation.twirls import Twirl
 
 
-class Requests:
-    """Keeps the latest round's circuits decoded, since its jobs tend to come one after another."""
+class Circuits:
+    """Keeps the latest rounds' circuits decoded, since their jobs tend to come one after another."""
 
     def __init__(self, store: Store) -> None:
-        self._store = store
-        self._state = lru_cache(1)(lambda digest: codec.decode_state(store.get(digest)))
-        self._experiments = lru_cache(1)(lambda digest: codec.decode_experiments(store.get(digest)))
+        self.state = lru_cache(256)(lambda digest: codec.decode_state(store.get(digest)))
+        self.experiments = lru_cache(256)(lambda digest: codec.decode_experiments(store.get(digest)))
 
-    def of_job(self, round_: Round, job: Job) -> Request:
-        """The request for a job of that round, the same whenever it is rebuilt."""
-        request = self.of_pieces(round_, codec.decode_pieces(self._store.get(job.pieces)))
-        return Request(
-            job.key, job.created, request.pieces, job.seed, job.max_seconds, not Prices(**job.prices).free
-        )
-
-    def of_pieces(self, round_: Round, pieces: Pieces) -> Request:
-        """A request to be measured and never sent."""
-        return Request(
-            "",
-            0.0,
-            pieces.listed(self._state(round_.compiled_state), self._experiments(round_.experiments)),
-            0,
-        )
+    def listed(self, pieces: Pieces, rounds: Sequence[Round]) -> tuple[Piece, ...]:
+        """As a backend takes them. `rounds` are all the campaign's."""
+        used = {number: rounds[number - 1] for number in set(pieces.rounds.tolist())}
+        compiled = {
+            n: (self.state(each.compiled_state), self.experiments(each.experiments))
+            for n, each in used.items()
+        }
+        listed = []
+        for part, shots, flips, twirl, excited, number in zip(
+            *(column.tolist() for column in vars(pieces).values()), strict=True
+        ):
+            state, experiments = compiled[number]
+            flips = tuple(flips[: len(state.positions)])
+            listed.append(
+                Piece(state, experiments[part], shots, flips, Twirl(*twirl) if flips else None, excited)
+            )
+        return tuple(listed)

@@ -11,11 +11,11 @@ from backends.protocol import Demand, Device, Piece, Refused, Request
 from jobs.billing.timing import Slowdown
 from jobs.link import Link, stored_device
 from jobs.packing.split import repack
-from jobs.rounds.requests import Requests
+from jobs.rounds.requests import Circuits
 from jobs.storage import codec
 from jobs.storage.lifecycle import live_rounds
 from jobs.storage.pieces import Pieces
-from jobs.storage.records import Header, Round
+from jobs.storage.records import Header
 from jobs.storage.store import Store
 from schedules.errors import InputError
 from schedules.mitigation.twirls import draw_twirls
@@ -40,18 +40,18 @@ class Sizer:
 
     def __init__(self, store: Store, link: Link, device: Device, slowdown: Slowdown) -> None:
         self._link, self._device, self._slowdown = link, device, slowdown
-        self._requests = Requests(store)
+        self._circuits, self.rounds = Circuits(store), store.rounds()
         self._typical: dict[tuple[int, int], Demand] = {}
 
-    def jobs(self, round_: Round, pieces: Pieces) -> list[Sized]:
-        """`pieces` of a compiled round as one job, or as several if the provider would not take that.
+    def jobs(self, pieces: Pieces) -> list[Sized]:
+        """`pieces` of compiled rounds as one job, or as several if the provider would not take that.
 
         Raises:
             InputError: If a single circuit is too large for the device.
         """
         if self._device.local:
             return [Sized(pieces, self._device.prices.shot_seconds, 0)]
-        return self._cut(pieces, self._demands(round_, pieces))
+        return self._cut(pieces, self._demands(pieces))
 
     def _cut(self, pieces: Pieces, demands: list[Demand]) -> list[Sized]:
         limits, prices = self._device.limits, self._device.prices
@@ -77,21 +77,21 @@ class Sizer:
             for job in self._cut(pieces[rows.ravel()], [demands[row] for row in rows.flat])
         ]
 
-    def _demands(self, round_: Round, pieces: Pieces) -> list[Demand]:
-        keys, limits = [(round_.id, part) for part in pieces.parts.tolist()], self._device.limits
+    def _demands(self, pieces: Pieces) -> list[Demand]:
+        keys, limits = pieces.sources, self._device.limits
         if new := {key: row for row, key in enumerate(keys) if key not in self._typical}:
-            self._typical.update(zip(new, self._measure(round_, pieces[list(new.values())]), strict=True))
+            self._typical.update(zip(new, self._measure(pieces[list(new.values())]), strict=True))
         demands = [self._typical[key] for key in keys]
         near_bytes = _TWIRL_MARGIN * sum(each.size for each in demands) > (limits.max_bytes or math.inf)
         if near_bytes or _TWIRL_MARGIN * max(each.gates for each in demands) > (limits.max_gates or math.inf):
-            demands = self._measure(round_, pieces)
+            demands = self._measure(pieces)
         _check_circuits(self._device, demands)
         return demands
 
-    def _measure(self, round_: Round, pieces: Pieces) -> list[Demand]:
+    def _measure(self, pieces: Pieces) -> list[Demand]:
         """Circuits on a qubit that has been withdrawn cannot be measured. They are placed anew before any is sent."""
         try:
-            return self._link.remote.demands(self._requests.of_pieces(round_, pieces))
+            return self._link.remote.demands(Request("", 0.0, self._circuits.listed(pieces, self.rounds), 0))
         except Refused:
             return [Demand()] * len(pieces)
 

@@ -12,11 +12,12 @@ import numpy as np
 from backends.protocol import Backend
 from jobs.results.assemble import shots_lacking
 from jobs.results.loading import round_estimate
-from jobs.rounds.writer import Writer, plan_round, total_shots
+from jobs.rounds.writer import Writer, plan_round
 from jobs.storage import codec
 from jobs.storage.lifecycle import live_rounds, lost_shots
 from jobs.storage.log import log
-from jobs.storage.pieces import Pieces
+from jobs.storage.pieces import Pieces, total_shots
+from jobs.storage.problems import problem_at
 from jobs.storage.records import Header, Job, Point, Round
 from jobs.storage.store import Store
 from schedules.options import MOST_SHOTS
@@ -33,12 +34,13 @@ _BISECTIONS = 8
 
 def lacking(store: Store, header: Header, rounds: Sequence[Round], jobs: list[Job]) -> int:
     """The shots that a point's last round needs for the precision; 0 without one. `rounds` are that point's."""
-    if not header.options.precision:
+    options = problem_at(store, header, rounds[0].point).options
+    if not options.precision:
         return 0
     measured = [(each, found) for each in rounds if (found := round_estimate(store, each, jobs))]
     shares = [each.share for each, _ in measured]
     total = combine([found for _, found in measured], shares)
-    more = shots_lacking(total, header.options, measured[-1][1].shots * sum(shares) / shares[-1])
+    more = shots_lacking(total, options, measured[-1][1].shots * sum(shares) / shares[-1])
     return 0 if more is None else int(more.max())
 
 
@@ -60,7 +62,7 @@ def affordable_shots(writer: Writer, points: int) -> float:
     """About how many shots the cap leaves for each of that many points; infinite if it does not bind them."""
     prices = writer.expected_prices
     shot_price, money = prices.cost(1) - prices.cost(0), writer.room() / points
-    return max(money - prices.cost(0), 0) / shot_price if shot_price else math.inf
+    return max(money - prices.cost(0) / writer.together, 0) / shot_price if shot_price else math.inf
 
 
 def redrawn(writer: Writer, point: Point, last: Round, shots: int) -> tuple[Round, Schedule]:
@@ -75,12 +77,13 @@ class Step:
     def __init__(self, writer: Writer, backend: Backend, point: Point) -> None:
         self.writer, self.backend, self.point = writer, backend, point
         self.store, self.header = writer.store, writer.header
-        live = live_rounds(self.store.rounds())
+        rounds = self.store.rounds()
+        live = live_rounds(rounds)
         self.rounds = [each for each in live if each.point == point.id]
         self.last = self.rounds[-1]
         self.schedule = codec.decode_schedule(self.store.get(self.last.schedule))
         self.shots_left = (self.header.ceiling or MOST_SHOTS) - sum(sum(each.shots) for each in self.rounds)
-        self.shots_left -= lost_shots(point, self.store.rounds(), writer.earlier)
+        self.shots_left -= lost_shots(point, rounds, writer.earlier)
         # The points that have yet to get their last round share what is left under the cap.
         served = {each.point for each in live if each.final and self.header.adaptive} - {point.id}
         self.sharers = sum(not each.closed and each.id not in served for each in self.store.points())

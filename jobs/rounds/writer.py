@@ -4,45 +4,53 @@ from __future__ import annotations
 
 import math
 import time
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
 
 import numpy as np
 
-from backends.protocol import Backend, Device, Prices
+from backends.protocol import Backend, Prices
 from jobs.billing.money import LEEWAY, estimated_seconds, headroom, reserve
 from jobs.billing.timing import learn
 from jobs.link import Link, stored_device
-from jobs.packing.split import Twirling, apportion, pack
+from jobs.packing.split import apportion
+from jobs.packing.tiers import TOLERANCE
+from jobs.packing.together import Work, cohorts, pack_cohort, portions
 from jobs.results.loading import load_observables
 from jobs.rounds.first import layout_of, new_round, options_for, proxy_of, summarize
+from jobs.rounds.lending import share_parts
+from jobs.rounds.recent import RecentCalibrations
 from jobs.rounds.sizing import Sized, Sizer
 from jobs.storage import codec
-from jobs.storage.pieces import Pieces, shots_by_part
+from jobs.storage.log import logger
+from jobs.storage.pieces import Pieces, total_shots
+from jobs.storage.problems import problem_at
 from jobs.storage.records import CompiledGates, Header, Job, Point, Round
 from jobs.storage.store import Store, digest_of
 from jobs.storage.versions import versions
+from schedules.errors import InputError
 from schedules.pauli.bits import Ints
 from schedules.schedule import Schedule
 
-# Circuits are given a device's good number of shots unless that raises the variance by more than this factor.
-_PRICE_OF_GOOD_SHOTS = 1.25
-
 
 class Writer:
-    """Adds jobs to a campaign, inside the caller's transaction. `finish` fits them under the cap.
+    """Adds work to a campaign, inside the caller's transaction. `finish` packs it into jobs, under the cap.
 
-    `earlier` has the campaign's jobs as they were, and `new` those that are added.
+    About `together` rounds will share those jobs and their fees. `earlier` has the campaign's jobs as they were.
     """
 
-    def __init__(self, store: Store, header: Header, link: Link) -> None:
-        self.store, self.header, self.link = store, header, link
+    def __init__(self, store: Store, header: Header, link: Link, together: int = 1) -> None:
+        self.store, self.header, self.link, self.together = store, header, link, max(together, 1)
         self.device = stored_device(header)
         self.earlier = store.jobs()
-        self.new: list[Job] = []
-        self._slowdown = learn(self.earlier)
-        self._sizer = Sizer(store, link, self.device, self._slowdown)
+        self._slowdown = learn(self.earlier, header.pace)
+        self._new: list[Job] = []
+        self._works: list[Work] = []
+        # By the round's id: the shots that it had, and the jobs that it would take by itself.
+        self._held: dict[int, list[int]] = {}
+        self._alone: dict[int, Sequence[Pieces]] = {}
 
     @cached_property
     def expected_prices(self) -> Prices:
@@ -53,52 +61,20 @@ class Writer:
 
     def room(self) -> float:
         """US dollars left under the cap. Unsent jobs count at their estimates, since their limits can shrink."""
-        unsent = [job for job in self.earlier + self.new if job.state == "written"]
+        if self.header.max_cost is None:
+            return math.inf
+        unsent = [job for job in self.earlier + self._new if job.state == "written"]
         sent = [job for job in self.earlier if job.state != "written"]
         needed = sum(self._allowed_cost(job.shots, estimated_seconds(job)) for job in unsent)
-        return headroom(sent, self.header.max_cost) - needed
+        return headroom(sent, self.header.max_cost) - needed - sum(map(self._cost, self._alone.values()))
 
     def fits(self, packed: Sequence[Pieces], dollars: float) -> bool:
-        """Whether jobs that are packed, but not yet compiled, can be had for `dollars`.
-
-        They take the time that `expected_prices` gives, and a job that can be stopped gets leeway beyond that.
-        """
-        prices, limits = self.expected_prices, self.device.limits
-        known = [job for job in self.earlier if job.size]
-        size, cost = max((job.size / job.circuits for job in known), default=0), 0.0
-        for pieces in packed:
-            cuts = max(math.ceil(size * len(pieces) / (limits.max_bytes or math.inf)), 1)
-            shots = math.ceil(pieces.shots.sum() / cuts)
-            cost += cuts * self._allowed_cost(shots, prices.seconds(shots))
-        return cost <= dollars or cost == 0
+        """Whether one round's jobs, packed but not yet compiled, can be had for `dollars`."""
+        return self._cost(packed) <= max(dollars, 0)
 
     def pack(self, round_: Round, schedule: Schedule, wanted: Ints, budget: int) -> list[Pieces]:
-        """Jobs that give each part of the schedule about its `wanted` shots, and `budget` in all if they can."""
-        device, limits = self.device, self.device.limits
-        packed = self._pack(round_, schedule, wanted, budget, device)
-        least = limits.good_shots
-        while any(job.shots.min() < least for job in packed):
-            coarser = replace(device, limits=replace(limits, min_shots=least))
-            other = self._pack(round_, schedule, wanted, budget, coarser)
-            affordable = _variance(wanted, other) <= _PRICE_OF_GOOD_SHOTS * _variance(wanted, packed)
-            if affordable and total_shots(other) <= budget:
-                return other
-            least //= 2
-        return packed
-
-    def _pack(
-        self, round_: Round, schedule: Schedule, wanted: Ints, budget: int, device: Device
-    ) -> list[Pieces]:
-        variances = np.array([part.variances for part in schedule.parts])
-        rng = np.random.default_rng(
-            [self.header.seed, round_.id, self._place(round_), *np.flatnonzero(wanted)[:1]]
-        )
-        twirling = Twirling(
-            qubits=schedule.qubits * schedule.twirled,
-            gates=bool(schedule.decay),
-            excited=dict.fromkeys(schedule.excited_parts, schedule.decay.wires if schedule.decay else 0),
-        )
-        return pack(wanted, variances, budget, device, twirling, rng)
+        """The jobs that a round would take by itself for about its `wanted` shots, and `budget` in all."""
+        return self._packed([Work(round_, schedule, wanted, budget)])
 
     def pack_more(self, round_: Round, schedule: Schedule, shots: int) -> list[Pieces]:
         """`shots` more for a round, spread so that its parts come closest to the schedule's proportions."""
@@ -113,19 +89,21 @@ class Writer:
         return self.pack(round_, schedule, apportion(shots, short), shots)
 
     def start(
-        self, backend: Backend, point: Point, round_: Round, schedule: Schedule, packed: Sequence[Pieces]
+        self,
+        backend: Backend,
+        point: Point,
+        round_: Round,
+        schedule: Schedule,
+        packed: Sequence[Pieces] | None,
     ) -> None:
-        """Compile a round's circuits, save it, and write its first jobs.
+        """Compile a round's circuits, save it, and add its first shots.
 
         Args:
             backend: Compiles the circuits.
             point: The round's, with its state placed.
             round_: It gets the compiled circuits, and the shots as packed.
             schedule: The round's.
-            packed: As `pack` returns it.
-
-        Raises:
-            InputError: If a circuit is too large for the device.
+            packed: As `pack` returns it; or None for the schedule's own shots, with any pilot's sent ahead.
         """
         assert self.header.device is not None
         state = codec.decode_state(self.store.get(point.compiled_state))
@@ -140,82 +118,162 @@ class Writer:
             two_qubit_gates_max=max(gates),
         )
         round_.summary = replace(round_.summary, compiled=compiled)
-        self._write(round_, schedule, packed, [0] * len(schedule.parts))
+        round_.piloting, round_.shots = (
+            packed is None and bool(schedule.pilot_parts),
+            [0] * len(schedule.parts),
+        )
+        self._add_work(round_, schedule, packed)
 
     def extend(self, round_: Round, schedule: Schedule, packed: Sequence[Pieces]) -> None:
-        """Add jobs to a round. Its share grows with its shots, so that each shot weighs as before."""
-        before = sum(round_.shots)
-        round_.share *= 1 + total_shots(packed) / before
-        self._write(round_, schedule, packed, round_.shots)
+        """Add shots to a round. Its share grows with them, so that each shot weighs as before."""
+        round_.share *= 1 + total_shots(packed) / sum(round_.shots)
+        self._add_work(round_, schedule, packed)
 
-    def repeat(self, round_: Round, job: Job, attempt: int) -> None:
+    def repeat(self, job: Job, attempt: int) -> None:
         """Write the pieces of `job` that brought no shots as a new job, which is attempt number `attempt`."""
-        pieces = codec.decode_pieces(self.store.get(job.pieces))[job.missing]
-        for index, sized in enumerate(self._sizer.jobs(round_, pieces)):
-            self._add(round_, sized, f"after {job.id}", job, attempt, index)
+        pieces = codec.decode_pieces(self.store.get(job.pieces), job.round)[job.missing]
+        for cut, sized in enumerate(self._sizer.jobs(pieces)):
+            shots = apportion(int(sized.pieces.shots.sum()), np.array(job.portions)[:, 1] + 1e-9).tolist()
+            again = self._add(sized, dict(zip(job.rounds, shots, strict=True)), job, cut)
+            again.attempt = attempt
 
-    def finish(self) -> list[Job]:
+    def finish(self, recent: RecentCalibrations | None = None) -> list[Job]:
         """Save the new jobs and return them. Under a cap they share its room with those that are not yet sent.
 
         Raises:
             OverCap: If they do not fit. No job is saved then.
+            InputError: If a circuit is too large for the device, or its minimum shots exceed the budget.
         """
-        shared = self.new and self.header.max_cost is not None
+        for cohort in cohorts(self._works):
+            self._write(cohort, recent)
+        shared = self._new and self.header.max_cost is not None
         unsent = [job for job in self.earlier if shared and job.state == "written"]
         others = [job for job in self.earlier if job.state != "written"]
-        reserve(unsent + self.new, others, self.header.max_cost, self.device.limits)
-        return [self.store.save(job) for job in unsent + self.new][len(unsent) :]
+        reserve(unsent + self._new, others, self.header.max_cost, self.device.limits)
+        return [self.store.save(job) for job in unsent + self._new][len(unsent) :]
+
+    @cached_property
+    def _sizer(self) -> Sizer:
+        return Sizer(self.store, self.link, self.device, self._slowdown)
+
+    def _cost(self, packed: Sequence[Pieces]) -> float:
+        """They take the time that `expected_prices` gives, and a job that can be stopped gets leeway beyond that."""
+        prices, limits = self.expected_prices, self.device.limits
+        size, cost = max((job.size / job.circuits for job in self.earlier), default=0), 0.0
+        for pieces in packed:
+            cuts = max(math.ceil(size * len(pieces) / (limits.max_bytes or math.inf)), 1)
+            shots = math.ceil(pieces.shots.sum() / cuts)
+            cost += cuts * self._allowed_cost(shots, prices.seconds(shots))
+        return cost and cost - (1 - 1 / self.together) * self._allowed_cost(0, prices.job_seconds)
 
     def _allowed_cost(self, shots: int, seconds: float) -> float:
         prices = self.device.prices
         seconds = max(1, math.ceil(seconds * LEEWAY)) if self.device.limits.stoppable else seconds
         return prices.per_job + prices.per_shot * shots + prices.per_second * seconds
 
-    def _place(self, round_: Round) -> int:
-        return sum(job.round == round_.id and job.parent is None for job in self.earlier)
+    def _place(self, round_: int) -> int:
+        return sum(round_ in job.rounds and job.parent is None for job in self.earlier + self._new)
 
-    def _write(self, round_: Round, schedule: Schedule, packed: Sequence[Pieces], held: list[int]) -> None:
-        jobs = [sized for pieces in packed for sized in self._sizer.jobs(round_, pieces)]
-        added = shots_by_part([job.pieces for job in jobs], len(held))
-        round_.shots = [a + b for a, b in zip(held, added, strict=True)]
-        round_.summary = replace(
-            summarize(schedule.with_shots(round_.shots)), compiled=round_.summary.compiled
-        )
+    def _add_work(self, round_: Round, schedule: Schedule, packed: Sequence[Pieces] | None) -> None:
+        wanted = np.array([part.shots for part in schedule.parts])
+        if packed is not None:
+            shots = sum((job.shots_by_source() for job in packed), Counter[tuple[int, int]]())
+            wanted, self._alone[round_.id] = (
+                np.array([shots[round_.source(p)] for p in range(len(wanted))]),
+                packed,
+            )
+        self._works.append(Work(round_, schedule, wanted, int(wanted.sum())))
+        self._held[round_.id], round_.shots = round_.shots, (round_.shots + wanted).tolist()
         self.store.save(round_)
-        for place, sized in enumerate(jobs, self._place(round_)):
-            self._add(round_, sized, str(place), None, 1)
-            self.new[-1].pilot = round_.piloting and set(sized.pieces.parts) <= set(schedule.pilot_parts)
 
-    def _add(
-        self, round_: Round, sized: Sized, place: str, parent: Job | None, attempt: int, cut: int = 0
-    ) -> None:
+    def _packed(self, works: Sequence[Work]) -> list[Pieces]:
+        first = works[0].round.id
+        seed = [self.header.seed, first, self._place(first), *np.flatnonzero(works[0].wanted)[:1]]
+        return pack_cohort(works, self.device, np.random.default_rng(seed))
+
+    def _packed_plans(self, works: Sequence[Work]) -> tuple[list[Pieces], list[Pieces]]:
+        """Return (the pilots' jobs, the others). A plan for a precision may make up for what packing loses."""
+        ahead = [
+            w.wanted * np.isin(range(len(w.wanted)), w.schedule.pilot_parts) * w.round.piloting for w in works
+        ]
+        pilots = [
+            replace(w, wanted=own, budget=int(own.sum()))
+            for w, own in zip(works, ahead, strict=True)
+            if own.any()
+        ]
+        first, slack = (
+            self._packed(pilots) if pilots else [],
+            1 + TOLERANCE * bool(self.header.options.precision),
+        )
+        rest = [
+            replace(w, wanted=w.wanted - own, budget=int(w.budget * slack - own.sum()))
+            for w, own in zip(works, ahead, strict=True)
+        ]
+        budget = sum(int(work.budget * slack) for work in works)
+        rest[0] = replace(rest[0], budget=rest[0].budget + sum(w.budget for w in pilots) - total_shots(first))
+        others = self._packed(rest)
+        if (needed := total_shots(first + others)) > budget:
+            too_few(self.header, needed, None if self.header.options.precision else budget)
+        return first, others
+
+    def _write(self, works: list[Work], recent: RecentCalibrations | None) -> None:
+        planned, pilots = works[0].round.id not in self._alone, list[Pieces]()
+        new = [work for work in works if not any(self._held[work.round.id])]
+        for_precision = planned and bool(self.header.options.precision)
+        works = [work for work in works if work not in new]
+        works += share_parts(self.store, self.header, new, recent, for_precision=for_precision)
+        if planned:
+            pilots, packed = self._packed_plans(works)
+        else:
+            packed = self._packed(works) if len(works) > 1 else [*self._alone[works[0].round.id]]
+        jobs = [(sized, pieces in pilots) for pieces in pilots + packed for sized in self._sizer.jobs(pieces)]
+        served, given = portions(works, [sized.pieces for sized, _ in jobs])
+        for work, added in zip(works, given, strict=True):
+            round_ = work.round
+            round_.shots = np.maximum(self._held[round_.id] + added, 1).tolist()
+            summary = summarize(work.schedule.with_shots(round_.shots))
+            round_.summary = replace(summary, compiled=round_.summary.compiled)
+            self.store.save(round_)
+        for (sized, pilot), shots in zip(jobs, served, strict=True):
+            self._add(sized, shots).pilot = pilot
+
+    def _add(self, sized: Sized, served: dict[int, int], parent: Job | None = None, cut: int = 0) -> Job:
         """The key follows from the job's content and ancestry, so copies of a campaign agree on it."""
         pieces, formula = sized.pieces, [self.device.prices.job_seconds, sized.shot_seconds]
-        blob = self.store.put(codec.encode_pieces(pieces))
-        content = (
-            round_.id,
-            round_.compiled_state,
-            round_.experiments,
-            blob,
-            parent.key + "+" * cut if parent else place,
-        )
+        blob, first = self.store.put(codec.encode_pieces(pieces)), min(served)
+        place = f"after {parent.id}" if parent else str(self._place(first))
+        circuits = [
+            (each.id, each.compiled_state, each.experiments)
+            for each in self._sizer.rounds
+            if each.id in served
+        ]
+        content = circuits, blob, parent.key + "+" * cut if parent else place
         job = Job(
-            round=round_.id,
+            round=first,
+            portions=[[number, shots] for number, shots in served.items()],
             key="pr-" + digest_of(repr((self.header.nonce, content)).encode()),
             pieces=blob,
             circuits=len(pieces),
             shots=int(pieces.shots.sum()),
-            seed=int(digest_of(f"{self.header.seed} {round_.id} {place}".encode())[:15], 16),
+            seed=int(digest_of(f"{self.header.seed} {first} {place}{'+' * cut}".encode())[:15], 16),
             prices=asdict(self.device.prices) | self._slowdown.times(*formula),
             formula=formula,
             size=sized.size,
             account=self.device.account,
             created=time.time(),
             parent=parent.id if parent else None,
-            attempt=attempt,
             drifts=not self.device.limits.mixed_shots,
         )
-        self.new.append(job)
+        self._new.append(job)
+        return job
+
+
+def too_few(header: Header, needed: int, budget: int | None) -> None:
+    """Say that the device's minimum raises some work to `needed` shots; as an `InputError`, if it has a `budget`."""
+    problem = f"the minimum shots of {header.backend} raise this work to {needed:,} shots"
+    if budget is not None:
+        raise InputError(f"{problem}, more than the {budget:,} given: raise --shots, or plan fewer settings")
+    logger.warning("%s.", problem.capitalize())
 
 
 def plan_round(store: Store, header: Header, point: Point, shots: int) -> tuple[Round, Schedule]:
@@ -224,7 +282,7 @@ def plan_round(store: Store, header: Header, point: Point, shots: int) -> tuple[
     from schedules.pipeline import plan_schedule
 
     layout, number = layout_of(store, header, point), store.next_id(Round)
-    options = options_for(header, number, shots=shots, precision=None)
+    options = options_for(problem_at(store, header, point.id), number, shots=shots, precision=None)
     observables = load_observables(store, header, point.id)
     latest = [each for each in store.rounds() if each.point == point.id][-1]
     decay = codec.decode_schedule(store.get(latest.schedule)).decay
@@ -234,16 +292,6 @@ def plan_round(store: Store, header: Header, point: Point, shots: int) -> tuple[
     )
     schedule = plan_schedule(observables, options, state=state, layout=layout, noise=noise)
     return replace(new_round(store, point, schedule, layout), id=number), schedule
-
-
-def total_shots(packed: Sequence[Pieces]) -> int:
-    """The shots of all the jobs."""
-    return sum(int(job.shots.sum()) for job in packed)
-
-
-def _variance(wanted: Ints, packed: Sequence[Pieces]) -> float:
-    """sum_i wanted_i^2 / given_i, to which the variance is proportional if the wanted shots are the best ones."""
-    return float((wanted.astype(float) ** 2 / np.maximum(shots_by_part(packed, len(wanted)), 1)).sum())
 
 
 def resized(schedule: Schedule, shots: int, least: int) -> Ints:

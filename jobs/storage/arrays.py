@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ def join(parts: Sequence[np.ndarray], empty: np.ndarray) -> tuple[np.ndarray, np
 
 def split(rows: np.ndarray, sizes: np.ndarray) -> list[np.ndarray]:
     """The inverse of `join`."""
-    return np.split(rows, np.cumsum(sizes))[:-1]
+    return [rows[start:end] for start, end in pairwise([0, *np.cumsum(sizes).tolist()])]
 
 
 def _narrowed(array: np.ndarray) -> np.ndarray:

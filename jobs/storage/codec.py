@@ -146,10 +146,10 @@ def encode_pieces(pieces: Pieces) -> bytes:
     return encode({}, **vars(pieces))
 
 
-def decode_pieces(data: bytes) -> Pieces:
+def decode_pieces(data: bytes, round_: int) -> Pieces:
     """Format 1 had no `twirls`: each pair of opposite flips was a draw, which its flips identify.
 
-    Before format 3 no qubit was `excited`.
+    Before format 3 no qubit was `excited`, and all the pieces were of the job's one `round_`.
     """
     arrays = decode(data)[1]
     if "twirls" not in arrays:
@@ -158,23 +158,40 @@ def decode_pieces(data: bytes) -> Pieces:
         if flips.size:
             seeds = fingerprints(pack(flips ^ flips[:, :1])).view(np.int64)
             arrays["twirls"] = np.column_stack([seeds, np.full(len(flips), 2), flips[:, 0]])
-    return Pieces(**{"excited": np.full(len(arrays["parts"]), -1)} | arrays)
+    older = {
+        name: np.full(len(arrays["parts"]), value) for name, value in (("excited", -1), ("rounds", round_))
+    }
+    return Pieces(**older | arrays)
 
 
-def encode_counts(counts: Sequence[Counts], qubits: int) -> bytes:
-    """One job's counts on `qubits` logical qubits. Each outcome takes only the bytes that those fill."""
-    width = -(-qubits // 8)
-    octets = [np.ascontiguousarray(each.outcomes, "<u8").view(np.uint8)[:, :width] for each in counts]
-    outcomes, sizes = join(octets, np.zeros((0, width), np.uint8))
-    frequencies = join([each.frequencies for each in counts], np.zeros(0, np.int64))[0]
-    return encode({"qubits": qubits}, sizes=sizes, frequencies=frequencies, outcomes=outcomes)
+def encode_counts(counts: Sequence[Counts]) -> bytes:
+    """One job's counts. Each outcome takes only the bytes that the widest of them fill."""
+    widths, sizes = np.array([[each.qubits, len(each.outcomes)] for each in counts]).T
+    outcomes = np.zeros((sizes.sum(), -(-widths.max() // 8)), np.uint8)
+    for rows, each in zip(split(outcomes, sizes), counts, strict=True):
+        octets = np.ascontiguousarray(each.outcomes, "<u8").view(np.uint8)[:, : outcomes.shape[1]]
+        rows[:, : octets.shape[1]] = octets
+    frequencies = np.concatenate([each.frequencies for each in counts])
+    return encode({}, widths=widths, sizes=sizes, frequencies=frequencies, outcomes=outcomes)
 
 
 def decode_counts(data: bytes) -> list[Counts]:
+    """Before format 3, all had one width."""
     facts, arrays = decode(data)
     words, sizes = from_octets(arrays["outcomes"]), arrays["sizes"]
-    pairs = zip(split(words, sizes), split(arrays["frequencies"], sizes), strict=True)
-    return [Counts(facts["qubits"], outcomes, frequencies) for outcomes, frequencies in pairs]
+    widths = arrays["widths"].tolist() if "widths" in arrays else [facts["qubits"]] * len(sizes)
+    columns = zip(widths, split(words, sizes), split(arrays["frequencies"], sizes), strict=True)
+    return [Counts(n, np.ascontiguousarray(rows[:, : -(-n // 64)]), times) for n, rows, times in columns]
+
+
+def encode_earlier(counts: Sequence[Counts], designs: np.ndarray, taken: float) -> bytes:
+    """Circuits of another campaign: their counts, a row about each, and the mean Unix time at which they ran."""
+    return encode({"taken": taken}, designs=designs, counts=_octets(encode_counts(counts)))
+
+
+def decode_earlier(data: bytes) -> tuple[list[Counts], np.ndarray, float]:
+    facts, arrays = decode(data)
+    return decode_counts(arrays["counts"].tobytes()), arrays["designs"], facts["taken"]
 
 
 def _observable_arrays(observables: ObservableSet) -> dict[str, np.ndarray]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import Literal, TypeAlias
 
 from jobs.storage.records import Header, Job, Point, Round
@@ -11,7 +13,7 @@ MOST_ATTEMPTS = 4
 CampaignState: TypeAlias = Literal["planned", "running", "complete", "cancelled", "failed"]
 
 
-def live_rounds(rounds: list[Round]) -> list[Round]:
+def live_rounds(rounds: Sequence[Round]) -> list[Round]:
     """Those that count towards the result."""
     return [round_ for round_ in rounds if not round_.withdrawn]
 
@@ -21,13 +23,38 @@ def owed(rounds: list[Round], jobs: list[Job]) -> list[Job]:
     parents = {job.parent for job in jobs}
     replaced = {round_.id for round_ in rounds if round_.withdrawn or round_.superseded}
     lacking = [job for job in jobs if job.missing and not job.pilot]
-    return [job for job in lacking if job.id not in parents and job.round not in replaced]
+    return [job for job in lacking if job.id not in parents and not replaced.issuperset(job.rounds)]
 
 
 def lost_shots(point: Point, rounds: list[Round], jobs: list[Job]) -> int:
     """The shots that were paid for at a point and count in none of its rounds. They use up its ceiling too."""
-    own = [job for job in jobs if rounds[job.round - 1].point == point.id]
-    return sum(job.discarded + job.received * rounds[job.round - 1].withdrawn for job in own)
+    own = {round_.id for round_ in rounds if round_.point == point.id}
+    withdrawn = {number for number in own if rounds[number - 1].withdrawn}
+    return round(
+        sum(job.discarded * job.part_for(own) + job.received * job.part_for(withdrawn) for job in jobs)
+    )
+
+
+def jobs_by_round(jobs: list[Job]) -> dict[int, list[Job]]:
+    """From each round's id to the jobs that serve it, of which there may be none."""
+    served = defaultdict(list)
+    for job in jobs:
+        for number in job.rounds:
+            served[number].append(job)
+    return served
+
+
+def tied_work(rounds: list[Round], jobs: list[Job]) -> list[tuple[list[Round], list[Job]]]:
+    """The pending jobs in sets, each with the rounds that it serves. No unfinished job serves two sets."""
+    sets: list[set[int]] = []
+    for job in [job for job in jobs if job.pending] + owed(rounds, jobs):
+        met = [each for each in sets if not each.isdisjoint(job.rounds)]
+        sets = [each for each in sets if each not in met] + [set(job.rounds).union(*met)]
+    return [
+        ([rounds[number - 1] for number in sorted(each)], pending)
+        for each in sets
+        if (pending := [job for job in jobs if job.pending and job.round in each])
+    ]
 
 
 def may_retry(job: Job) -> bool:
@@ -40,7 +67,7 @@ def ready_points(header: Header, points: list[Point], rounds: list[Round], jobs:
     if not (header.adaptive or header.top_up) or header.cancelled:
         return []
     unfinished = [job for job in jobs if job.pending] + owed(rounds, jobs)
-    busy = {rounds[job.round - 1].point for job in unfinished}
+    busy = {rounds[number - 1].point for job in unfinished for number in job.rounds}
     begun = {round_.point for round_ in live_rounds(rounds) if round_.experiments}
     return [point for point in points if point.id in begun - busy and not point.closed]
 

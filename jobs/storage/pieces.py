@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from backends.protocol import CompiledExperiment, CompiledState, Piece
-from schedules.mitigation.twirls import Twirl
+import numpy as np
+
 from schedules.pauli.bits import Bools, Ints
 
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
-    """Piece i runs part `parts[i]` of the schedule `shots[i]` times, with the readout flips `flips[i]`.
+    """Piece i runs part `parts[i]` of round `rounds[i]` `shots[i]` times, with the readout flips `flips[i]`.
 
-    `flips` is (pieces, qubits), and has no columns when readout is not twirled. `twirls` is (pieces, 3): each
-    row is the piece's `Twirl`, or zeros. `excited` is as in `Piece`.
+    `flips` has a column for each qubit of the widest round, and none when readout is not twirled. `twirls` is
+    (pieces, 3): each row is the piece's `Twirl`, or zeros. `excited` is as in `Piece`.
     """
 
     parts: Ints
@@ -23,6 +24,7 @@ class Pieces:
     flips: Bools
     twirls: Ints
     excited: Ints
+    rounds: Ints
 
     def __len__(self) -> int:
         return len(self.parts)
@@ -30,18 +32,26 @@ class Pieces:
     def __getitem__(self, rows: Ints | Bools | list[int] | slice) -> Pieces:
         return Pieces(*(column[rows] for column in vars(self).values()))
 
-    def listed(self, state: CompiledState, experiments: Sequence[CompiledExperiment]) -> tuple[Piece, ...]:
-        """As a backend takes them. `experiments` has one entry for each part of the schedule."""
-        rows = zip(*(column.tolist() for column in vars(self).values()), strict=True)
-        return tuple(
-            Piece(state, experiments[part], shots, tuple(flips), Twirl(*twirl) if flips else None, excited)
-            for part, shots, flips, twirl, excited in rows
-        )
+    @property
+    def sources(self) -> list[tuple[int, int]]:
+        """Each piece's round and part."""
+        return list(zip(self.rounds.tolist(), self.parts.tolist(), strict=True))
+
+    def shots_by_source(self) -> Counter[tuple[int, int]]:
+        totals: Counter[tuple[int, int]] = Counter()
+        for source, shots in zip(self.sources, self.shots.tolist(), strict=True):
+            totals[source] += shots
+        return totals
 
 
-def shots_by_part(jobs: Sequence[Pieces], parts: int) -> list[int]:
-    totals = [0] * parts
-    for job in jobs:
-        for part, shots in zip(job.parts.tolist(), job.shots.tolist(), strict=True):
-            totals[part] += shots
-    return totals
+def joined(jobs: Sequence[Pieces]) -> Pieces:
+    """The pieces of several jobs as one."""
+    width = max(job.flips.shape[1] for job in jobs)
+    flips = [np.hstack([job.flips, np.zeros((len(job), width - job.flips.shape[1]), bool)]) for job in jobs]
+    columns = {name: [vars(job)[name] for job in jobs] for name in vars(jobs[0])} | {"flips": flips}
+    return Pieces(*map(np.concatenate, columns.values()))
+
+
+def total_shots(jobs: Sequence[Pieces]) -> int:
+    """The shots of all the jobs."""
+    return sum(int(job.shots.sum()) for job in jobs)

@@ -5,6 +5,7 @@ These fields are the store's format. A new one needs a default, so that older st
 
 from __future__ import annotations
 
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, is_dataclass
 from functools import cache
 from typing import Any, Literal, TypeAlias, get_args, get_type_hints
@@ -16,6 +17,20 @@ Digest: TypeAlias = str
 JobState: TypeAlias = Literal["written", "sending", "queued", "running", "done", "failed", "cancelled"]
 
 
+@dataclass(frozen=True, kw_only=True)
+class Call:
+    """The call of an optimisation that a campaign serves.
+
+    `identity` stands for its inputs and those of all the calls before it, and `after` is the identity of the last
+    of those. `max_cost` is the whole optimisation's. `answer` is what the caller was given, as JSON.
+    """
+
+    identity: str
+    after: str
+    max_cost: float | None = None
+    answer: Digest | None = None
+
+
 @dataclass(kw_only=True)
 class Header:
     """The campaign as a whole.
@@ -25,7 +40,11 @@ class Header:
     simulators. `nonce`, drawn with the first job, makes the job keys unique. `ceiling` caps the shots of
     each point of an adaptive campaign, and `added` is the latest addition of shots. `reduction` is what
     was cut from the state circuit before planning, if anything was. With `top_up`, a point that misses the
-    precision gets more shots without a new order, within the cap and `ceiling`.
+    precision gets more shots without a new order, within the cap and `ceiling`. `pace` is the `Slowdown` that
+    earlier campaigns met on the device.
+
+    A store may hold several problems that share its jobs, each with a header. `problems` then has the number of
+    points before each of them, and a problem's own header has that number as `skipped`.
     """
 
     id: int = 1
@@ -51,6 +70,10 @@ class Header:
     cancelled: bool = False
     reduction: Digest | None = None
     top_up: bool = False
+    pace: list[float] = field(default_factory=lambda: [1.0, 1.0])
+    call: Call | None = None
+    problems: list[int] = field(default_factory=list)
+    skipped: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,6 +151,9 @@ class Round:
     left. A round is `withdrawn` when it can give no estimate and another took its place. A `superseded` one
     counts with the shots that it has, and another took over the rest. While it is `piloting`, only its
     pilot's jobs are sent, since their counts choose the gains of the others.
+
+    A part that is shared has this round's portion in `shots`, and its circuits run under the round and part that
+    `borrowed` names. `earlier` has counts of the readout's calibration from the steps before, in an optimisation.
     """
 
     id: int = 0
@@ -145,6 +171,13 @@ class Round:
     compiled_state: Digest | None = None
     experiments: Digest | None = None
     versions: dict[str, str] = field(default_factory=dict)
+    borrowed: dict[str, list[int]] = field(default_factory=dict)
+    earlier: Digest | None = None
+
+    def source(self, part: int) -> tuple[int, int]:
+        """The round and part under which one of this round's parts runs."""
+        number, lent = self.borrowed.get(str(part), (self.id, part))
+        return number, lent
 
 
 @dataclass(kw_only=True)
@@ -160,6 +193,8 @@ class Job:
     gone from the provider, and is booked at the most that it can have cost. A `spoiled` one was still queued
     when its qubits went wrong, for the reason given, and any shots that it took are `discarded`. A `pilot`
     is never run again. The device `drifts` between jobs, unless it is a simulator or the job is from before format 3.
+
+    `portions` pairs each round that the job serves with its part of the shots, and `round` is the first of them.
     """
 
     id: int = 0
@@ -199,10 +234,28 @@ class Job:
     cancel_refusal: str = ""
     pilot: bool = False
     drifts: bool = False
+    portions: list[list[int]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.portions = self.portions or [[self.round, self.shots]]
+
+    @property
+    def rounds(self) -> list[int]:
+        return [number for number, _ in self.portions]
+
+    def part_for(self, rounds: Collection[int]) -> float:
+        """The part of the job's shots that serves some rounds."""
+        own = set(rounds)
+        return sum(shots for number, shots in self.portions if number in own) / self.shots
 
     @property
     def pending(self) -> bool:
         return self.state in ("written", "sending", "queued", "running")
+
+
+def received(jobs: Iterable[Job]) -> int:
+    """The shots that some jobs brought. Of a `Problem`'s jobs, its own part."""
+    return round(sum(job.received * job.part_for(job.rounds) for job in jobs))
 
 
 def from_json(kind: Any, fields: dict[str, Any]) -> Any:

@@ -11,6 +11,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from jobs.storage.problems import problem_at
 from jobs.storage.records import Digest, Header
 from jobs.storage.store import Store
 
@@ -55,12 +56,20 @@ def cones_of(store: Store, header: Header) -> list[Reduction]:
 
 def reduction_of(store: Store, header: Header, point: int = 1) -> Reduction | None:
     """The cone that the store's `point` measures, or None if nothing was cut."""
+    header = problem_at(store, header, point)
+    return cones_of(store, header)[cone_number(store, header, point)] if header.reduction else None
+
+
+def cone_number(store: Store, header: Header, point: int) -> int:
+    """Which of its problem's cones the store's `point` measures, from 0."""
+    header = problem_at(store, header, point)
     cones = cones_of(store, header)
-    return cones[(point - 1) // len(cones[0].preparations)] if cones else None
+    return (point - header.skipped - 1) // len(cones[0].preparations) if cones else 0
 
 
 def observables_at(store: Store, header: Header, point: int) -> Digest:
     """The observables that the store's `point` measures, on the qubits that it runs."""
+    header = problem_at(store, header, point)
     return cone.reduced if (cone := reduction_of(store, header, point)) else header.observables
 
 

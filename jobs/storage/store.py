@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path, PurePath
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 from urllib.parse import quote
 
 from jobs.storage.records import Digest, Header, Job, Point, Round, from_json, to_json
@@ -96,6 +96,21 @@ class Store:
             raise InputError(f"there is no campaign in {folder}: make one with `runner plan`")
         return store
 
+    @property
+    def whole(self) -> Store:
+        """The store to change. That of a `Problem` is another."""
+        return self
+
+    @property
+    def address(self) -> Path | None:
+        """What a user names it by."""
+        return self.folder
+
+    def take_blobs(self, other: Store) -> None:
+        """Copy those that this store lacks."""
+        for row in other._run("SELECT * FROM blobs"):
+            self._run("INSERT OR IGNORE INTO blobs VALUES (?, ?, ?)", *row)
+
     def copy_to(self, folder: Path) -> Store:
         """Replace whatever store `folder` has with this one, all at once. Hold the folder's lock."""
         copy = Store(folder.resolve(), "rwc")
@@ -123,11 +138,16 @@ class Store:
             if self._db.in_transaction:
                 self._run("ROLLBACK")
 
-    def campaign(self) -> Header:
+    def campaign(self, number: int = 1) -> Header:
         """A fresh copy, like every record that is read: a change lasts only once it is saved."""
-        for header in self._records(Header):
+        for header in self.select(Header, "id", number, number):
             return header
-        raise self.damaged("its first record is missing")
+        raise self.damaged("a header is missing")
+
+    def select(self, kind: type[Record], field: Literal["id", "point"], low: int, high: int) -> list[Record]:
+        """The records whose `field` is from `low` to `high`."""
+        column = "id" if field == "id" else "json_extract(body, '$.point')"
+        return self._records(kind, f"WHERE {column} BETWEEN {low:d} AND {high:d}")
 
     def points(self) -> list[Point]:
         """In the order of their ids, which run from 1."""
@@ -189,13 +209,15 @@ class Store:
     def _name(self) -> str:
         return "in memory" if self.folder is None else str(self.folder / FILE)
 
-    def _records(self, kind: type[Record]) -> list[Record]:
+    def _records(self, kind: type[Record], where: str = "") -> list[Record]:
         table = _TABLES[kind]
         records: list[Record] = []
-        for body, checksum in self._run(f"SELECT CAST(body AS BLOB), checksum FROM {table} ORDER BY id"):
+        for number, body, checksum in self._run(
+            f"SELECT id, CAST(body AS BLOB), checksum FROM {table} {where} ORDER BY id"
+        ):
             fields = json.loads(body) if body and zlib.crc32(body) == checksum else {}
-            if fields.get("id") != len(records) + 1:
-                raise self.damaged(f"record {len(records) + 1} of {table} is missing or altered")
+            if fields.get("id") != (expected := number if where else len(records) + 1):
+                raise self.damaged(f"record {expected} of {table} is missing or altered")
             records.append(from_json(kind, fields))
         return records
 

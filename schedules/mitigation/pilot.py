@@ -39,6 +39,13 @@ def after_pilot(schedule: Schedule, counts: Sequence[Counts | None], highest: fl
     if decay.layers < _FEW_LAYERS and wanted > 1:
         usable = [gain for gain in usable if gain % 2 == 1] or usable
     second = min(usable, key=lambda gain: abs(np.log((gain - 1) / wanted)))
+    return with_gains(schedule, second, scale)
+
+
+def with_gains(schedule: Schedule, second: float, scale: float) -> Schedule:
+    """With evenly spaced gains 1, `second`, ..., for noise that is `scale` times the listed."""
+    assert schedule.decay is not None
+    decay, planned = schedule.decay, schedule.info.gains
     moved = {gain: round(1 + step * (second - 1), 2) if step else 1 for step, gain in enumerate(planned)}
     return replace(
         schedule,

@@ -23,7 +23,7 @@ _FULL_DRAW = 16
 _DRAWS = 8
 # A circuit should have this many shots where the budget allows: loading one takes as long as tens of shots.
 FEWEST_SHOTS = 32
-# More circuits than this in a round no longer fit one job of IBM's.
+# More circuits than this in a round take long to build and send, and cancel little more.
 MOST_CIRCUITS = 1000
 
 

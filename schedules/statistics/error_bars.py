@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from schedules.pauli.bits import Floats, Words
+from schedules.statistics.counts import Counts
 from schedules.statistics.moments import Moments
 
 # An outcome that n shots never showed may still have a chance of 3/n, at 95%. Half of that is one standard
@@ -60,6 +61,7 @@ class Estimate:
         controls: One for each observable, or none.
         noise_scale: How many times faster the means decayed than predicted, if they were extrapolated.
         influences: Those of the calibrations on `values`.
+        calibrations: Their counts, by part.
     """
 
     values: Floats
@@ -75,6 +77,7 @@ class Estimate:
     controls: tuple[Control, ...] = ()
     noise_scale: float | None = None
     influences: tuple[Influence, ...] = ()
+    calibrations: dict[int, Counts] = field(default_factory=dict)
 
     @property
     def variances(self) -> Floats:

@@ -29,6 +29,8 @@ QUANTILE = 1.28
 _CANCELLATION = 0.12
 # The standard deviation of a string's paths' rates, over their mean, that is typical of spin chains.
 TYPICAL_PATH_SPREAD = 1 / 6
+# Below this spread, a string's paths decay as one.
+_ONE_PATH = 0.02
 # Beyond this exponent nothing is left of a mean, and nothing more should overflow.
 _DECAYED = 30.0
 
@@ -36,13 +38,15 @@ _DECAYED = 30.0
 class Rates(NamedTuple):
     """The posterior: each string's rate and its 90% quantile, and the chance of each of `SCALES` for the device.
 
-    `spread` is that of the prior.
+    `spread` is that of the prior. `hidden` is the rate that a string may have had near gain 0. Of several paths, the
+    fast ones can be gone by gain 1 and leave a slow rate to be fitted, so for such a string it is the prior's quantile.
     """
 
     values: Floats
     uppers: Floats
     scale_chances: Floats
     spread: float
+    hidden: Floats
 
     @property
     def scale(self) -> float:
@@ -99,4 +103,6 @@ def fit_rates(
     # Where the higher gain shows nothing, the rate has only a lower bound; the logarithm's mean stays near it.
     fitted = np.minimum(predicted * np.exp(posterior @ logs), fastest)
     upper = SCALES[(posterior.cumsum(axis=1) < 0.9).sum(axis=1)]
-    return Rates(fitted, np.clip(predicted * upper, fitted, _DECAYED), chances, spread)
+    uppers = np.clip(predicted * upper, fitted, _DECAYED)
+    of_prior = predicted * scale * np.exp(QUANTILE * spread) * (path_spreads > _ONE_PATH)
+    return Rates(fitted, uppers, chances, spread, np.maximum(uppers, of_prior))

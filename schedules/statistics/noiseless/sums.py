@@ -28,13 +28,17 @@ PULSE_ERROR = 2e-4
 
 @dataclass(frozen=True, eq=False)
 class Sums:
-    """Extrapolated sums. `terms` are the settings' parities, which `fit` has one after another."""
+    """Extrapolated sums. `terms` are the settings' parities, which `fit` has one after another.
+
+    `hidden` is as in `Rates`, and 0 for those that came with symmetries.
+    """
 
     terms: list[Terms]
     fit: Extrapolation
     tally: Tally
     preparation_errors: Floats
     drift_errors: Floats
+    hidden: Floats
 
     @property
     def values(self) -> Floats:
@@ -132,7 +136,12 @@ def extrapolated_sums(
     shrunk = sensitivities**2 @ preparation.doubts**2 if preparation else 0
     typical = preparation.rates.mean() if preparation else TYPICAL_RATE
     return Sums(
-        terms, fit, tally, np.sqrt(shrunk + typical**2 * unmeasured), _drift_errors(terms, counts, fit)
+        terms,
+        fit,
+        tally,
+        np.sqrt(shrunk + typical**2 * unmeasured),
+        _drift_errors(terms, counts, fit),
+        uppers,
     )
 
 

@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 
 from backends.protocol import Device, Limits, Prices
 from jobs.packing.split import Twirling, apportion, pack, repack
-from jobs.storage.pieces import shots_by_part
 from schedules.errors import InputError
 
 LIMITS = {
@@ -23,6 +22,10 @@ def packed(limits, wanted, variances=None, twirl=0, prices=None, **more):
     device = Device("device", 20, False, True, limits, prices or Prices(0.3, 0.001))
     twirling = Twirling(qubits=twirl, **more)
     return pack(wanted, variances[:, None], int(wanted.sum()), device, twirling, np.random.default_rng(0))
+
+
+def shots_by_part(jobs, parts):
+    return [sum(int(job.shots[job.parts == part].sum()) for job in jobs) for part in range(parts)]
 
 
 def unequal(parts, shots, least, seed=0):

@@ -24,7 +24,7 @@ def test_each_share_is_fixed_before_its_round_runs_and_they_add_up_to_one(tmp_pa
         store = Store.open(tmp_path)
         for round_ in store.rounds():
             if round_.id not in announced:
-                assert not any(job.received for job in store.jobs() if job.round == round_.id)
+                assert not any(job.received for job in store.jobs() if round_.id in job.rounds)
                 announced[round_.id] = round_.share
         provider.clock.now += 60
     [row] = result.rows

@@ -91,7 +91,7 @@ def test_counts_survive_the_store(qubits):
     counts = [
         Counts.from_bits(rng.random((n, qubits)) < 0.5, rng.integers(1, 10**n + 1, n)) for n in (3, 0, 12)
     ]
-    back = codec.decode_counts(codec.encode_counts(counts, qubits))
+    back = codec.decode_counts(codec.encode_counts(counts))
     assert [each.to_dict() for each in back] == [each.to_dict() for each in counts]
 
 
