@@ -103,8 +103,8 @@ def extrapolated_sums(
     Unless they are `bounded`, means may come out beyond +-1, as a control's must be free to.
     """
     rates, width = np.concatenate([each.rates for each in terms]), len(terms[0].weights)
-    uppers = rates.copy()
-    uppers[np.concatenate([each.strings for each in terms]) >= 0] = fitted.uppers
+    uppers, hidden, listed = rates.copy(), 0 * rates, np.concatenate([each.strings for each in terms]) >= 0
+    uppers[listed], hidden[listed] = fitted.uppers, fitted.hidden
     series, ends = [each.series for each in terms], np.cumsum([len(each.rates) for each in terms])[:-1]
     coefficients = [each.weights * each.series.boosts for each in terms]
 
@@ -141,7 +141,7 @@ def extrapolated_sums(
         tally,
         np.sqrt(shrunk + typical**2 * unmeasured),
         _drift_errors(terms, counts, fit),
-        uppers,
+        hidden,
     )
 
 

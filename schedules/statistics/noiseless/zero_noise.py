@@ -120,7 +120,7 @@ def _is_faint(sums: Sums, errors: Floats, unreadable: Floats) -> Bools:
     # Where much has decayed and the counts do not show how much, the value rests on the listed errors.
     guessed = unknown > np.where(rates > 0.5, 1, 2) * known
     # Strings go by their weights here: one that has faded comes out too small, and would hide its own part.
-    faded = weights @ (sums.uppers > FAINT_RATE) > weights.sum(axis=1) / 4
+    faded = weights @ (sums.hidden > FAINT_RATE) > weights.sum(axis=1) / 4
     return (rates > FAINT_RATE) | faded | swamped | guessed | (weights @ sums.fit.lost > known)
 
 
