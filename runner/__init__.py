@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from jobs.results.rows import Result, Row
     from runner.api.campaign import Campaign
     from runner.api.functions import estimate, plan
-    from runner.estimator import Estimator
+    from runner.primitive.estimator import Estimator
     from schedules.errors import InputError, RunnerError
 
 check_packages()
@@ -33,7 +33,7 @@ __all__ = [
 ]
 _MODULES = {
     "Campaign": "runner.api.campaign",
-    "Estimator": "runner.estimator",
+    "Estimator": "runner.primitive.estimator",
     "InputError": "schedules.errors",
     "Quote": "jobs.billing.money",
     "Result": "jobs.results.rows",

@@ -8,8 +8,10 @@ import re
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, TextIO
+
+from schedules.progress import Progress
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 _NUMBER = re.compile(r"[-+$]?[\d.,]+(e[-+]?\d+)?( s|%|x)?|-?")
@@ -66,6 +68,11 @@ def progress_bars() -> Iterator[Bars]:
         yield bars
     finally:
         bars.close()
+
+
+def shown(progress: Progress | None) -> AbstractContextManager[Progress]:
+    """The caller's own `progress`, or else `progress_bars`."""
+    return progress_bars() if progress is None else nullcontext(progress)
 
 
 class Bars:

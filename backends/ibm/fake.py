@@ -10,7 +10,8 @@ from backends.compilation.compiler import ChipCompiler
 from backends.ibm.sampler import Suppression
 from backends.ibm.snapshots import load_snapshot
 from backends.ibm.target import chip_of
-from backends.protocol import Device, Limits, Refused, Request
+from backends.ibm.usage import between_shots
+from backends.protocol import Demand, Device, Limits, Prices, Refused, Request
 from backends.simulators.in_process import LocalBackend, piece_seeds
 from backends.simulators.noisy.by_width import sample_noisy
 from backends.simulators.noisy.channels import GateNoise
@@ -44,7 +45,14 @@ class FakeBackend(ChipCompiler, LocalBackend):
 
     def describe(self) -> Device:
         chip, limits = self.chip, Limits(mixed_shots=True)
-        return Device(chip.name, len(chip.readout_errors), True, chip.noisy, limits, snapshot=chip.snapshot())
+        prices = Prices(shot_seconds=self._pause + chip.timing.typical["readout"])
+        return Device(
+            chip.name, len(chip.readout_errors), True, chip.noisy, limits, prices, snapshot=chip.snapshot()
+        )
+
+    def demands(self, request: Request) -> list[Demand]:
+        """The time that the device would take, for a rehearsal."""
+        return [Demand(self._pause + self.chip.timing.duration(*each)) for each in self.programs(request)]
 
     def run(self, request: Request) -> list[Counts]:
         seeds = piece_seeds(request)
@@ -57,6 +65,12 @@ class FakeBackend(ChipCompiler, LocalBackend):
                 if not self._sampler.affords(programs, shots):
                     raise
         return self._sampler.run(programs, shots, seeds)
+
+    @cached_property
+    def _pause(self) -> float:
+        snapshot = self._snapshot
+        settings = snapshot.configuration() if hasattr(snapshot, "configuration") else snapshot
+        return between_shots(snapshot.target, getattr(settings, "default_rep_delay", None))
 
     @cached_property
     def _noise(self) -> GateNoise:

@@ -24,6 +24,7 @@ class Snapshot:
 
     name: str
     target: Target
+    default_rep_delay: float | None = None
 
 
 def load_snapshot(name: str) -> Snapshot:
@@ -41,7 +42,9 @@ def load_snapshot(name: str) -> Snapshot:
     configuration, properties = (
         json.loads(min(folders[name].glob(f"{kind}_*.json")).read_bytes()) for kind in ("conf", "props")
     )
-    return Snapshot(name, _target(configuration, properties))
+    return Snapshot(
+        name, _target(configuration, properties), configuration.get("default_rep_delay", 0) * 1e-6
+    )
 
 
 def _target(configuration: dict[str, Any], properties: dict[str, Any]) -> Target:

@@ -20,7 +20,11 @@ PRICE_NAMES = tuple(each.name for each in fields(Prices) if each.name.startswith
 
 
 class OverCap(InputError):
-    """Work that does not fit under the cap."""
+    """Work that does not fit under the cap. It `needed` that many US dollars."""
+
+    def __init__(self, message: str, needed: float = 0.0) -> None:
+        super().__init__(message)
+        self.needed = needed
 
 
 @dataclass(frozen=True)
@@ -152,7 +156,7 @@ def reserve(unsent: Sequence[Job], others: Sequence[Job], max_cost: float | None
     room, needed = headroom(others, max_cost) + _ROUND_OFF, sum(map(exposure, unsent))
     if unsent and max_cost is not None and needed > room:
         held = f", on top of {dollars(max_cost - room)} spent or reserved," if max_cost - room > 0.005 else ""
-        raise OverCap(f"{dollars(needed)} of work{held} would exceed --max-cost {dollars(max_cost)}")
+        raise OverCap(f"{dollars(needed)} of work{held} would exceed --max-cost {dollars(max_cost)}", needed)
     time_cost = sum(job.prices["per_second"] * (job.max_seconds or 0) for job in timed)
     for job in timed:
         overrun = _UNCAPPED_OVERRUN if max_cost is None else min(_OVERRUN, 1 + (room - needed) / time_cost)

@@ -34,7 +34,22 @@ def is_running(store: Store) -> bool:
         return campaign_state(store.campaign(), store.points(), store.rounds(), store.jobs()) == "running"
 
 
-def refresh_usage(store: Store, link: Link, *, wait: bool) -> None:
+def settle(store: Store, link: Link, progress: Progress, *, wait: bool) -> None:
+    """Gather counts and send what follows from them, once or to the end; and then ask for any usage that is due."""
+    drive(store, link, "ended" if wait else "once", progress)
+    if any(map(unaccounted, store.jobs())) and not is_running(store):
+        _refresh_usage(store, link, wait=wait)
+
+
+def gather(store: Store, link: Link) -> None:
+    """Store the counts and usage of the jobs that have ended, and send nothing."""
+    with locked(store.folder, 0):
+        made = Pass(store, link, Counter(), silent)
+        made.reconcile()
+        made.gather()
+
+
+def _refresh_usage(store: Store, link: Link, *, wait: bool) -> None:
     """Ask for the usage that the provider had not yet accounted for. The estimate does not depend on it.
 
     With `wait`, jobs that ended a moment ago are given a little time.
@@ -105,7 +120,10 @@ def drive(
             wait * random.uniform(0.8, 1.2), made.due if made and made.due is not None else LONGEST_WAIT
         )
         time.sleep(max(pause, min(made.pause, 3600) if made else 0, 0))
-        wait = min(wait * GROWTH, LONGEST_WAIT if until == "ended" else 10.0)
+        # An optimisation's next step should reach IBM's batch within the minute for which that stays at the device.
+        wait = min(
+            wait * GROWTH, LONGEST_WAIT if until == "ended" and not (made and made.header.call) else 10.0
+        )
 
 
 _ADVICE = {

@@ -24,6 +24,7 @@ from backends.protocol import (
     Unavailable,
     UnknownJob,
 )
+from jobs.billing.money import estimated_seconds
 from jobs.link import Link
 from jobs.rounds.requests import Circuits
 from jobs.storage import codec
@@ -157,6 +158,9 @@ class Sender:
             job.handle = dict(backend.submit(request))
             while (status := backend.poll(job.handle)).state in ("queued", "running"):
                 time.sleep(0.05)
+            if not request.paid and job.prices["per_second"]:
+                # A rehearsal is billed the time that the device would have taken.
+                status = replace(status, seconds=estimated_seconds(job))
             self._settle(job, status, request)
         except BaseException as error:
             if request.paid:

@@ -58,7 +58,9 @@ def pack_cohort(works: Sequence[Work], device: Device, rng: np.random.Generator)
     for work in works:
         own = {source: wanted.pop(source, 0) for source in map(work.round.source, range(len(work.wanted)))}
         for pieces in _packed([work], own, work.budget, device, rng):
-            if jobs and sum(map(len, jobs[-1])) + len(pieces) <= LOCAL_PIECES:
+            if jobs and sum(map(len, jobs[-1])) + len(pieces) <= min(
+                LOCAL_PIECES, device.limits.max_circuits or LOCAL_PIECES
+            ):
                 jobs[-1].append(pieces)
             else:
                 jobs.append([pieces])

@@ -15,8 +15,8 @@ from backends.compilation.compiler import ChipCompiler
 from backends.compilation.operations import decode, wires_of
 from backends.protocol import Backend, CompiledState
 from jobs.billing.money import job_shots
-from jobs.link import stored_device
-from jobs.results.loading import load_observables
+from jobs.link import Link, stored_device
+from jobs.results.loading import load_observables, load_schedule
 from jobs.rounds.cones import reduce_problem
 from jobs.storage import codec
 from jobs.storage.lifecycle import live_rounds
@@ -36,6 +36,28 @@ class Start:
 
     schedule: Schedule
     state: CompiledState | None
+
+
+def start_from(store: Store) -> Start:
+    """The last round of a campaign."""
+    last = live_rounds(store.rounds())[-1]
+    return Start(load_schedule(store, last), _compiled(store, store.points()[last.point - 1]))
+
+
+def plan_campaign(
+    store: Store,
+    header: Header,
+    link: Link | None,
+    progress: Progress,
+    *,
+    start: Start | None = None,
+    like: CompiledState | None = None,
+    blank: Preparation | None = None,
+) -> None:
+    """`place_states` and `plan_points`, for a store that holds only its inputs and its device."""
+    if len(codec.decode_observables(store.get(header.observables)).strings):
+        place_states(store, header, None if link is None else link.backend, blank, like)
+    plan_points(store, header, progress, start)
 
 
 def place_states(

@@ -31,6 +31,7 @@ from jobs.storage import codec
 from jobs.storage.lifecycle import campaign_state, live_rounds, owed, tied_work
 from jobs.storage.log import logger
 from jobs.storage.pieces import total_shots
+from jobs.storage.problems import problems_of
 from jobs.storage.records import Header, Job, Point, Round
 from jobs.storage.store import Store
 from schedules.errors import InputError
@@ -80,9 +81,9 @@ def write_order(store: Store, link: Link, device: Device, order: Order, progress
     """
     header, jobs = store.campaign(), store.jobs()
     moved = (header.backend, header.backend_options) != (device.name, link.options)
-    fresh = not has_begun(jobs) and (
-        not jobs or moved or bool(order.shots or order.new_state) or order.adaptive > header.adaptive
-    )
+    other = moved or bool(order.shots or order.new_state) or order.adaptive > header.adaptive
+    # The step of an optimisation is never planned again: it was planned for its call.
+    fresh = not jobs or (other and not has_begun(jobs) and not header.call)
     if not fresh:
         _check_unchanged(header, device, link, order)
     changed = changed_terms(header, device) is not None
@@ -98,7 +99,8 @@ def write_order(store: Store, link: Link, device: Device, order: Order, progress
             and earlier_device is not None
             and earlier_device["snapshot"] == header.device["snapshot"]
         )
-        _plan_for_device(store, header, link, order, same, progress)
+        if not header.call:
+            _plan_for_device(store, header, link, order, same, progress)
         writer = _first_jobs(store, header, link, progress)
     else:
         # The snapshot stays the one that the points were placed for, until `renew_placement` has checked them.
@@ -124,7 +126,7 @@ def write_order(store: Store, link: Link, device: Device, order: Order, progress
 def quote_unsent(store: Store, change: str | None = None) -> Quote:
     """The quote for the jobs that wait to be sent. `change` is how the terms differ from those agreed before."""
     header, jobs = store.campaign(), store.jobs()
-    unsent, planned = [job for job in jobs if job.state == "written"], status(store)
+    unsent, planned = [job for job in jobs if job.state == "written"], status(problems_of(store)[0])
     unbounded = any(job.prices["per_second"] and job.max_seconds is None for job in unsent)
     return Quote(
         backend=header.backend or "",

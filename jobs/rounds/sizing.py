@@ -49,7 +49,9 @@ class Sizer:
         Raises:
             InputError: If a single circuit is too large for the device.
         """
-        if self._device.local:
+        if self._device.local and not (
+            self._device.prices.per_second and hasattr(self._link.backend, "demands")
+        ):
             return [Sized(pieces, self._device.prices.shot_seconds, 0)]
         return self._cut(pieces, self._demands(pieces))
 

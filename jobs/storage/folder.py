@@ -1,6 +1,8 @@
 """A new campaign is made in memory and then put in its folder, so that a failure leaves the folder alone."""
 
 import os
+import secrets
+import time
 from pathlib import Path
 
 from jobs.storage.lock import locked
@@ -38,12 +40,22 @@ def check_vacant(folder: Path, store: Store | None) -> None:
         )
 
 
-def install(store: Store, folder: Path) -> Store:
-    """Write `store` to `folder`, in place of a campaign without jobs, and return the copy."""
+def spare_folder() -> Path:
+    """A new name under ./campaigns, for paid work that was given no folder."""
+    return Path("campaigns", f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(3)}")
+
+
+def make_folder(folder: Path) -> None:
+    """Raises `StoreError` if it is not there and cannot be made."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise StoreError(f"cannot make the folder {folder}: {error.strerror}") from None
+
+
+def install(store: Store, folder: Path) -> Store:
+    """Write `store` to `folder`, in place of a campaign without jobs, and return the copy."""
+    make_folder(folder)
     with locked(folder, _LOCK_PATIENCE):
         check_vacant(folder, occupant(folder))
         return store.copy_to(folder)

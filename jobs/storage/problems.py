@@ -1,7 +1,7 @@
 """Several problems in one store, so that they share its jobs: the pubs of one call of an estimator.
 
-Each has its own header, for its observables, options and light cones. The first header also has all that the
-problems have in common, such as the device and the cap. Work is done on the whole store, and read from a `Problem`.
+Each has its own header, for its observables, options and light cones. A header before those has all that
+they have in common, such as the device and the cap. Work is done on the whole store, and read from a `Problem`.
 """
 
 from __future__ import annotations
@@ -20,30 +20,39 @@ _OWN = ("fingerprint", "names", "parameter_names", "observables", "inputs", "opt
 
 def merge(stores: Sequence[Store]) -> Store:
     """The first store, with the problems of the others added. All are planned for one device, and have no jobs."""
-    whole, header = stores[0], stores[0].campaign()
-    for number, store in enumerate(stores[1:], 2):
-        own, skipped = store.campaign(), whole.next_id(Point) - 1
-        header.problems = [*(header.problems or [0]), skipped]
+    whole, first = stores[0], stores[0].campaign()
+    if len(stores) == 1:
+        return whole
+    whole.save(replace(first, id=2))
+    problems = [0]
+    for store in stores[1:]:
+        problems.append(skipped := whole.next_id(Point) - 1)
         whole.take_blobs(store)
-        whole.save(replace(own, id=number, skipped=skipped))
+        whole.save(replace(store.campaign(), id=0, skipped=skipped))
         for point in store.points():
             whole.save(replace(point, id=0))
         for round_ in store.rounds():
             whole.save(replace(round_, id=0, point=skipped + round_.point))
-        header.warnings += [each for each in own.warnings if each not in header.warnings]
-    whole.save(header)
+    whole.save(replace(first, problems=problems, warnings=[]))
     return whole
 
 
 def problem_at(store: Store, header: Header, point: int) -> Header:
     """The `header`, with the fields of the problem that the store's `point` belongs to."""
     return (
-        _with_own(header, store.campaign(bisect_left(header.problems, point))) if header.problems else header
+        _with_own(header, store.campaign(1 + bisect_left(header.problems, point)))
+        if header.problems
+        else header
     )
 
 
 def _with_own(header: Header, own: Header) -> Header:
-    return replace(header, problems=[], **{name: getattr(own, name) for name in _OWN})
+    return replace(
+        header,
+        problems=[],
+        warnings=own.warnings + header.warnings,
+        **{name: getattr(own, name) for name in _OWN},
+    )
 
 
 class Problem(Store):
@@ -51,7 +60,7 @@ class Problem(Store):
 
     def __init__(self, whole: Store, number: int) -> None:
         vars(self).update(vars(whole))
-        self._whole, self._own = whole, whole.campaign(number)
+        self._whole, self._own = whole, whole.campaign(1 + number)
         self._points = self._own.skipped + 1, [*whole.campaign().problems, whole.next_id(Point) - 1][number]
 
     @property
@@ -60,7 +69,7 @@ class Problem(Store):
 
     @property
     def address(self) -> Path | None:
-        return self.folder and self.folder / str(self._own.id)
+        return self.folder and self.folder / str(self._own.id - 1)
 
     def campaign(self, number: int = 1) -> Header:
         return replace(_with_own(self._whole.campaign(), self._own), skipped=0)

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import os
-import secrets
-import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict
@@ -16,14 +14,16 @@ from jobs.billing.consent import changed_terms, check_allowance
 from jobs.billing.money import Quote, check_amounts, dollars, unaccounted
 from jobs.link import Link, stored_device
 from jobs.results.overview import Status, plan_warnings, status
-from jobs.storage.folder import install
+from jobs.storage.folder import install, spare_folder
 from jobs.storage.lifecycle import live_rounds
 from jobs.storage.lock import locked
 from jobs.storage.log import logger
+from jobs.storage.problems import open_problem
 from jobs.storage.reduction import cones_of, shots_per_cone
 from jobs.storage.store import Store
 from runner.api.keywords import BackendKeywords, check_known, given
 from runner.output import replacing
+from runner.terminal import shown
 from schedules.errors import InputError, RunnerError
 from schedules.options import PlanOptions
 from schedules.progress import Progress, silent
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from backends.protocol import Device
     from jobs.execution.cancellation import Cancellation
     from jobs.results.rows import Result
+    from jobs.rounds.order import Order
 
 # Seconds that `submit` waits for another runner to finish with the campaign.
 _SUBMIT_PATIENCE = 20.0
@@ -83,13 +84,13 @@ class Campaign:
             ...     runner.Campaign.open(folder).status()["state"]
             'planned'
         """
-        store = Store.open(Path(folder).expanduser())
+        store = open_problem(Path(folder).expanduser())
         return cls(store, None if backend is None else Link(backend, store.campaign().backend_options))
 
     @property
     def folder(self) -> Path | None:
         """Where the campaign is kept; None while it is only in memory."""
-        return self._store.folder
+        return self._store.address
 
     def submit(
         self,
@@ -126,7 +127,8 @@ class Campaign:
             confirm: Needed for paid work: True, or a function that is shown the quote and returns whether to go on.
             prices: In US dollars, in place of the device's: any of `per_job`, `per_shot` and `per_second`.
             progress: Called with (stage, done, total).
-            **options: For IBM, `dynamical_decoupling` ("XX", "XpXm" or "XY4") and `gate_twirling`. For Braket,
+            **options: The device's limits `max_shots` and `max_circuits`, if it does not state them. For IBM,
+                `dynamical_decoupling` ("XX", "XpXm" or "XY4") and `gate_twirling`. For Braket,
                 `s3_bucket` and `reservation` (an ARN, or "none"). The campaign remembers them.
 
         Returns:
@@ -146,50 +148,43 @@ class Campaign:
             3000
         """
         from jobs.execution import loop
-        from jobs.rounds.order import Order, quote_unsent, write_order
+        from jobs.rounds.order import Order
 
         check_known(options, BackendKeywords)
         check_amounts(max_cost, prices or {})
         PlanOptions(shots=shots, seed=seed)
-        link, progress = self._connect(backend, given(options, BackendKeywords)), progress or silent
+        link = self._connect(backend, given(options, BackendKeywords))
         device, header = link.describe(), self._store.campaign()
         if device.name == header.backend and header.backend_options.keys() - link.options.keys():
             # The campaign's device under another of its names, which keeps its options too.
             link = Link(link.source, header.backend_options | link.options)
             device = link.describe()
-        paid = not device.local or (device.unpriced and any((prices or {}).values()))
-        if self.folder is None and paid and not dry_run:
+        if self.folder is None and is_paid(device, prices or {}) and not dry_run:
             self._keep_on_disk()
-        store = self._store
-        with locked(store.folder, _SUBMIT_PATIENCE), suppress(_DryRun), store.transaction():
-            store.verify()
-            new_state = None
-            if circuit is not None or state is not None:
-                from runner.api.late_state import supply_state
+        store = self._store.whole
+        with shown(progress) as showing:
+            with locked(store.folder, _SUBMIT_PATIENCE), suppress(_DryRun), store.transaction():
+                store.verify()
+                new_state = None
+                if circuit is not None or state is not None:
+                    from runner.api.late_state import supply_state
 
-                new_state = supply_state(store, circuit, state)
-            order = Order(
-                shots=shots_per_cone(shots and int(shots), len(cones_of(store, store.campaign()))),
-                adaptive=adaptive,
-                seed=seed and int(seed),
-                max_cost=max_cost,
-                prices=dict(prices or {}),
-                new_state=new_state,
-            )
-            self._warned.update(self._warnings() if new_state is None else ())
-            begun = bool(store.jobs())
-            change = changed_terms(store.campaign(), device) if begun else None
-            written = write_order(store, link, device, order, progress)
-            quote = quote_unsent(store, change)
-            self._warn()
-            self._check_account(link, device, dry_run=dry_run, first=not begun)
-            if dry_run:
-                raise _DryRun
-            if written or (change and loop.is_running(store)):
-                self._get_consent(quote, confirm)
-        if not dry_run:
-            self._link = link
-            loop.drive(store, link, "sent", progress)
+                    new_state = supply_state(store, circuit, state)
+                order = Order(
+                    shots=shots_per_cone(shots and int(shots), len(cones_of(store, store.campaign()))),
+                    adaptive=adaptive,
+                    seed=seed and int(seed),
+                    max_cost=max_cost,
+                    prices=dict(prices or {}),
+                    new_state=new_state,
+                )
+                self._warned.update(self._warnings() if new_state is None else ())
+                quote = place_order(self, link, device, order, None if dry_run else confirm or False, showing)
+                if dry_run:
+                    raise _DryRun
+            if not dry_run:
+                self._link = link
+                loop.drive(store, link, "sent", showing)
         return quote
 
     def collect(self, *, wait: bool = False, progress: Progress | None = None) -> Result:
@@ -218,13 +213,13 @@ class Campaign:
         from jobs.execution import loop
         from jobs.results.assemble import result
 
-        self._store.verify()
-        if loop.is_running(self._store):
-            self._link = self._connect(None, {})
-            loop.drive(self._store, self._link, "ended" if wait else "once", progress or silent)
-        if any(map(unaccounted, self._store.jobs())) and not loop.is_running(self._store):
-            loop.refresh_usage(self._store, self._connect(None, {}), wait=wait)
-        return result(self._store, progress or silent)
+        store = self._store.whole
+        store.verify()
+        with shown(progress) as showing:
+            if loop.is_running(store) or any(map(unaccounted, store.jobs())):
+                self._link = self._connect(None, {})
+                loop.settle(store, self._link, showing, wait=wait)
+            return result(self._store, showing)
 
     def status(self) -> dict[str, Any]:
         """The plan, the jobs and their usage as of the last `collect`; the provider is not asked.
@@ -363,13 +358,13 @@ class Campaign:
         return held if held and same and held.options == options else Link(backend, options)
 
     def _keep_on_disk(self) -> None:
-        folder = Path("campaigns", f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(3)}")
+        folder = spare_folder()
         self._store = install(self._store, folder)
         logger.warning("The campaign is kept in %s, so that no shot is lost if this process ends.", folder)
 
     def _check_account(self, link: Link, device: Device, *, dry_run: bool, first: bool) -> None:
         """Refuse work beyond the account's allowance, and say once if nobody knows what the device costs."""
-        jobs = self._store.jobs()
+        jobs = self._store.whole.jobs()
         try:
             check_allowance(device, [job for job in jobs if job.state == "written"], jobs)
         except InputError as error:
@@ -414,6 +409,35 @@ class Campaign:
                 self._warned.add(warning)
 
 
+def is_paid(device: Device, prices: Mapping[str, float]) -> bool:
+    """Whether real money may be spent, so that the work must be kept on disk."""
+    return not device.local or (device.unpriced and any(prices.values()))
+
+
+def place_order(
+    campaign: Campaign,
+    link: Link,
+    device: Device,
+    order: Order,
+    confirm: bool | Callable[[Quote], bool] | None,
+    progress: Progress,
+) -> Quote:
+    """Write an order's jobs and get consent for them, inside the caller's transaction. None confirms a dry run."""
+    from jobs.execution.loop import is_running
+    from jobs.rounds.order import quote_unsent, write_order
+
+    store = campaign._store.whole
+    begun = bool(store.jobs())
+    change = changed_terms(store.campaign(), device) if begun else None
+    written = write_order(store, link, device, order, progress)
+    quote = quote_unsent(store, change)
+    campaign._warn()
+    campaign._check_account(link, device, dry_run=confirm is None, first=not begun)
+    if confirm is not None and (written or (change and is_running(store))):
+        campaign._get_consent(quote, confirm)
+    return quote
+
+
 def overview(campaign: Campaign) -> Status:
     """`Campaign.status` before it becomes JSON values."""
     return status(campaign._store)
@@ -423,9 +447,11 @@ def stop(campaign: Campaign, progress: Progress | None) -> Cancellation:
     """`Campaign.cancel`, with all that became of the jobs."""
     from jobs.execution import cancellation, loop
 
-    if not loop.is_running(campaign._store):
+    if not loop.is_running(campaign._store.whole):
         return cancellation.Cancellation()
-    return cancellation.cancel_campaign(campaign._store, campaign._connect(None, {}), progress or silent)
+    return cancellation.cancel_campaign(
+        campaign._store.whole, campaign._connect(None, {}), progress or silent
+    )
 
 
 def await_values(campaign: Campaign, progress: Progress | None = None) -> Result:

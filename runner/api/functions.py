@@ -14,13 +14,11 @@ from typing import Any, Unpack
 from backends.circuits.preparation import Preparation
 from jobs.billing.money import Quote, check_amounts
 from jobs.link import Link, remember_device
-from jobs.results.loading import load_schedule
 from jobs.results.rows import Result
-from jobs.rounds.first import Start, place_states, plan_points
+from jobs.rounds.first import plan_campaign, start_from
 from jobs.rounds.sizing import check_plan
 from jobs.storage import codec
 from jobs.storage.folder import check_vacant, install, occupant
-from jobs.storage.lifecycle import live_rounds
 from jobs.storage.log import logger
 from jobs.storage.records import Header, Point
 from jobs.storage.store import Store, digest_of
@@ -28,9 +26,10 @@ from jobs.storage.versions import versions
 from runner.api import inputs
 from runner.api.campaign import Campaign, await_values
 from runner.api.keywords import BackendKeywords, PlanKeywords, ReaderKeywords, check_known, given
+from runner.terminal import shown
 from schedules.errors import InputError
 from schedules.options import PlanOptions
-from schedules.progress import Progress, silent
+from schedules.progress import Progress
 
 
 def plan(
@@ -61,7 +60,7 @@ def plan(
             begins from the settings of its last round and searches on only briefly, provided that the qubits
             are as many and coupled alike; the named methods ignore them. On the same device the state circuit
             ends on the same qubits where it can. Weights and shots are always fitted anew.
-        progress: Called with (stage, done, total).
+        progress: Called with (stage, done, total). By default long work shows on standard error.
         **options: Any of the keywords below, each the command-line flag of that name.
 
     Keyword Args:
@@ -96,6 +95,8 @@ def plan(
         spin_order: The order of a molecule's spin orbitals.
         observable_qubits: With a compiled circuit: "physical" if the observable has been laid out.
         qubit_names: The names of qubits 0, 1, ..., where only one input has names.
+        max_shots: The most shots of one circuit, on a device that does not state its limit.
+        max_circuits: The most circuits in one job, likewise.
         dynamical_decoupling: For IBM: fill idle time with "XX", "XpXm" or "XY4".
         gate_twirling: For IBM: have its Sampler twirl the two-qubit gates.
         s3_bucket: For Braket: the bucket for results.
@@ -155,13 +156,13 @@ def estimate(
         max_cost: In US dollars. Caps the whole campaign, retries and later rounds included.
         confirm: Needed for paid work: True, or a function that is shown the `Quote` and returns whether to go on.
         prices: In US dollars, in place of the device's: any of `per_job`, `per_shot` and `per_second`.
-        progress: Called with (stage, done, total).
+        progress: Called with (stage, done, total). By default long work shows on standard error.
         **options: The keywords below, and these, which `help(runner.plan)` describes. For noise: `symmetry`,
             `controls`, `mitigation`. For the plan: `prior`, `reference`, `effort`, `coupling`, `max_settings`,
             `max_two_qubit_gates`, `truncate`. For a named method: `groups`, `commutation`, `extend`,
             `allocation`, `estimator`, `rounds`, `pricing`, `time_limit`. For reading: `qubit_order`, `key`,
-            `mapping`, `spin_order`, `observable_qubits`, `qubit_names`. For the provider:
-            `dynamical_decoupling`, `gate_twirling`, `s3_bucket`, `reservation`.
+            `mapping`, `spin_order`, `observable_qubits`, `qubit_names`. For the provider: `max_shots`,
+            `max_circuits`, `dynamical_decoupling`, `gate_twirling`, `s3_bucket`, `reservation`.
 
     Keyword Args:
         shots: The budget for each point, calibration included; 10,000 by default.
@@ -226,8 +227,7 @@ def open_or_plan(
     existing = occupant(folder) if folder else None
     if folder and not will_run:
         check_vacant(folder, existing)
-    store = Store.in_memory()
-    header = _read_into(store, sources, options)
+    store, header = read_problem(sources, options)
     observables = codec.decode_observables(store.get(header.observables))
     stateless = sources.circuit is None and sources.state is None and len(observables.strings) > 0
     if will_run and stateless:
@@ -240,7 +240,7 @@ def open_or_plan(
             logger.info("The campaign in %s has these inputs and options already.", folder)
             return Campaign(existing, link)
         check_vacant(folder, existing)
-    earlier = _start_from(start._store) if start else None
+    earlier = start_from(start._store) if start else None
     like = blank = None
     if link is not None:
         if start and start._link and (start._link.source is backend or start._link.source == backend):
@@ -249,9 +249,8 @@ def open_or_plan(
         if earlier and start and start._store.campaign().backend == header.backend:
             like = earlier.state
         blank = _blank(observables.qubits) if stateless else None
-    if len(observables.strings):
-        place_states(store, header, None if link is None else link.backend, blank, like)
-    plan_points(store, header, progress or silent, earlier)
+    with shown(progress) as showing:
+        plan_campaign(store, header, link, showing, start=earlier, like=like, blank=blank)
     if link is not None:
         check_plan(store, header, link)
     store.save(header)
@@ -260,8 +259,9 @@ def open_or_plan(
     return campaign
 
 
-def _read_into(store: Store, sources: inputs.Sources, options: Mapping[str, Any]) -> Header:
-    """Read the inputs into an empty store, and return its header, not yet saved."""
+def read_problem(sources: inputs.Sources, options: Mapping[str, Any]) -> tuple[Store, Header]:
+    """A store in memory that holds the inputs, and its header, not yet saved."""
+    store = Store.in_memory()
     chosen = {
         each.name: options[each.name] for each in fields(PlanOptions) if options.get(each.name) is not None
     }
@@ -282,7 +282,7 @@ def _read_into(store: Store, sources: inputs.Sources, options: Mapping[str, Any]
         PlanOptions(**plain).identity(),
         ground or [point.preparation for point in store.points()],
     ]
-    return Header(
+    return store, Header(
         created=time.time(),
         fingerprint=digest_of(json.dumps(identity).encode()),
         names=[each.name for each in loaded],
@@ -294,12 +294,6 @@ def _read_into(store: Store, sources: inputs.Sources, options: Mapping[str, Any]
         versions=versions(),
         warnings=[*(warning for each in loaded for warning in each.warnings), *states.warnings],
     )
-
-
-def _start_from(store: Store) -> Start:
-    last = live_rounds(store.rounds())[-1]
-    compiled = store.points()[last.point - 1].compiled_state
-    return Start(load_schedule(store, last), codec.decode_state(store.get(compiled)) if compiled else None)
 
 
 def _blank(qubits: int) -> Preparation:

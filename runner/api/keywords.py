@@ -14,6 +14,8 @@ class ReaderKeywords(TypedDict, total=False):
 
 
 class BackendKeywords(TypedDict, total=False):
+    max_shots: int | None
+    max_circuits: int | None
     dynamical_decoupling: str | None
     gate_twirling: bool
     s3_bucket: str | None

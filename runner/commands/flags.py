@@ -83,6 +83,8 @@ backend_flags = _together(
     _flag(
         "backend", str, "NAME", "aer, stim, fake_<name>, ibm_<name>, braket_local or braket:<name or ARN>."
     ),
+    _flag("max-shots", count, "N", "The most shots of one circuit, if the device does not state it."),
+    _flag("max-circuits", count, "N", "The most circuits in one job, if the device does not state it."),
     _flag("dynamical-decoupling", click.Choice(["XX", "XpXm", "XY4"]), "XX|XpXm|XY4", "IBM: fill idle time."),
     click.option("--gate-twirling", is_flag=True, help="IBM: twirl the two-qubit gates."),
     _flag("s3-bucket", str, "NAME", "Braket: the bucket for results."),

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from qiskit_algorithms.optimizers import NFT
 
 import runner
 import schedules.pipeline
+from jobs.results.assemble import result
 from runner.readers import read_circuit, read_observable
 from tests.jobs.conftest import provider  # noqa: F401
 from tests.jobs.provider import fail, fail_for_good
@@ -134,11 +136,11 @@ def test_warnings_and_the_state_reach_the_metadata_and_the_log(caplog):
 
 
 def test_values_from_an_unfinished_campaign_say_so(monkeypatch, caplog):
-    def cut_short(campaign):
+    def cut_short(store):
         lacks = {"missing": ("40 shots of round 2",), "warnings": ("the rounds disagree",)}
-        return replace(campaign.collect(wait=True), state="cancelled", **lacks)
+        return replace(result(store), state="cancelled", **lacks)
 
-    monkeypatch.setattr("runner.estimator_job.await_values", cut_short)
+    monkeypatch.setattr("jobs.optimisation.answers.result", cut_short)
     metadata = estimator().run([(FIXED, A)]).result()[0].metadata
     assert (metadata["state"], metadata["missing"]) == ("cancelled", ["40 shots of round 2"])
     assert "ended as cancelled (40 shots of round 2)" in caplog.text
@@ -216,7 +218,10 @@ def test_bad_usage():
 
 @pytest.fixture
 def remote(provider, tmp_path):  # noqa: F811
-    return provider, lambda **options: estimator("remote", out=tmp_path, default_precision=0.05, **options)
+    folders = (tmp_path / str(number) for number in count())
+    return provider, lambda **options: estimator(
+        "remote", out=next(folders), default_precision=0.05, **options
+    )
 
 
 def test_nothing_is_bought_without_consent(remote):

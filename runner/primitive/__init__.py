@@ -1,0 +1,1 @@
+"""`runner.Estimator`, the Qiskit primitive."""
