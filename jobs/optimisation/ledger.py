@@ -68,11 +68,6 @@ class Entry:
         )
 
 
-def is_optimisation(folder: Path) -> bool:
-    """Whether the folder holds steps, and is no campaign itself."""
-    return not (folder / FILE).exists() and any(folder.glob(f"*/{FILE}"))
-
-
 class Ledger:
     """The steps in `folder`, which other processes may add to; and any that this one keeps in memory.
 

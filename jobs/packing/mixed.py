@@ -33,7 +33,12 @@ def one_tier(
     top, bottom = (np.clip(budget // max(each, needed), room.least, room.most) for each in circuits)
     near = np.arange(max(int(0.8 * top), bottom), min(int(1.25 * top), top + 10_000, room.most) + 1)
     exact = near[budget % (room.bundle * near) == 0]
-    units = np.unique(np.r_[np.geomspace(bottom, top, 32).round().astype(int), exact] // multiple * multiple)
+    spaced = np.geomspace(bottom, top, 32).round().astype(int)
+    # A last job that is nearly empty costs a whole fee, so also try the units that just fill one job fewer, or as many.
+    jobs = room.jobs(np.maximum(budget // (room.bundle * spaced), len(wanted)), spaced) - np.array([[0], [1]])
+    filling = budget // (jobs.clip(1) * room.capacity(spaced) + room.bundle) + 1
+    filling = filling[(filling >= bottom) & (filling <= min(2 * top, room.most))]
+    units = np.unique(np.r_[spaced, exact, filling] // multiple * multiple)
     relative = relative_variances(wanted, variances)
 
     def tier_of(unit: int) -> Tier:

@@ -35,7 +35,7 @@ class Twirling:
             flips, and the pairs of a part in balanced draws.
         gates: Whether the gates are twirled too, for an extrapolation.
         excited: For each part that starts one qubit in |1>, among how many.
-        owners: (parts,), which of several schedules each belongs to, from 0; None for one schedule.
+        owners: (parts,), which of several schedules each belongs to, from 1, or 0 if they share it; None for one.
     """
 
     qubits: int = 0
@@ -68,7 +68,7 @@ def pack(
     pairs, least, most_circuits = (
         np.ones_like(wanted),
         np.ones_like(wanted),
-        MOST_CIRCUITS * (owners.max() + 1),
+        MOST_CIRCUITS * max(owners.max(), 1),
     )
     for own in (owners == owner for owner in np.unique(owners) if qubits):
         pairs[own] = pairs_wanted(wanted[own], qubits, gates=twirling.gates)
@@ -184,12 +184,12 @@ def _interleaved(
 ) -> Ints:
     """Each part `copies` times, evenly spaced; with `all_first`, after every part has come once.
 
-    Of several schedules, each one's parts keep together, so that values come one after another.
+    Of several schedules, what they share comes first and each one's parts keep together, so values come one by one.
     """
     which = np.repeat(np.arange(len(parts)), copies)
     place, phases = np.arange(len(which)) - (np.cumsum(copies) - copies)[which], rng.random(len(parts))
-    if (schedules := owners.max() + 1) > 1:
-        phases = (rng.permutation(schedules)[owners[parts]] + phases) / schedules
+    if schedules := owners.max():
+        phases = (np.r_[0, 1 + rng.permutation(schedules)][owners[parts]] + phases) / (schedules + 1)
     times = (place + phases[which]) / copies[which]
     return parts[which[np.argsort(times - all_first * (place == 0))]]
 

@@ -77,17 +77,18 @@ def _packed(
     """`wanted` goes by (round, part). Of several rounds, each one's least precise observable stands for it."""
     sources, shots = np.array([*wanted]), np.array([*wanted.values()])
     places, excited = {source: place for place, source in enumerate(wanted)}, dict[int, int]()
-    columns = np.zeros((len(shots), len(works)))
-    for column, work in zip(columns.T, works, strict=True):
+    columns, users = np.zeros((len(shots), len(works))), np.zeros((len(shots), len(works)), bool)
+    for column, used, work in zip(columns.T, users.T, works, strict=True):
         own, schedule = [places[work.round.source(part)] for part in range(len(work.wanted))], work.schedule
         variances = np.array([part.variances for part in schedule.parts])
         column[own] = variances[:, schedule.predicted_variances().argmax()] * shots[own] / work.wanted.clip(1)
+        used[own] = True
         excited |= {own[part]: schedule.decay.wires for part in schedule.excited_parts if schedule.decay}
     twirling = Twirling(
         qubits=max(work.schedule.qubits for work in works) * works[0].schedule.twirled,
         gates=bool(works[0].schedule.decay),
         excited=excited,
-        owners=np.unique(sources[:, 0], return_inverse=True)[1],
+        owners=(users.sum(axis=1) == 1) * (1 + users.argmax(axis=1)) if len(works) > 1 else None,
     )
 
     def with_least(least: int) -> tuple[list[Pieces], float, int]:

@@ -73,11 +73,17 @@ def own_readings(store: Store, round_: Round, jobs: list[Job]) -> list[list[Read
 
 
 def round_counts(store: Store, round_: Round, jobs: list[Job]) -> list[Counts | None]:
-    """All the shots of each part of the round's schedule, those that it shares or has from earlier steps included."""
+    """All the shots of each part of the round's schedule, with those that it shares.
+
+    An earlier step's calibration is among them, unless the round's own contradicts it.
+    """
+    from schedules.statistics.ageing import has_changed
+
     found = own_readings(store, round_, jobs)
-    if round_.earlier:
+    if round_.earlier and (readout := found[round_.summary.settings]):
         counts, designs, _ = codec.decode_earlier(store.get(round_.earlier))
-        found[round_.summary.settings] += zip(counts, designs.tolist(), strict=True)
+        if not has_changed(Counts.merge(counts), Counts.merge([each for each, _ in readout])):
+            readout += zip(counts, designs.tolist(), strict=True)
     return [_joined(each) if each else None for each in found]
 
 

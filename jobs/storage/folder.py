@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 from jobs.storage.lock import locked
-from jobs.storage.store import Store, StoreError
+from jobs.storage.store import FILE, Store, StoreError
 from schedules.errors import InputError
 
 # Seconds. A runner that holds the lock for longer is at work on a campaign that must not be replaced.
@@ -38,6 +38,11 @@ def check_vacant(folder: Path, store: Store | None) -> None:
         raise InputError(
             f"the campaign in {folder} holds jobs, and is never overwritten: choose another folder with --out"
         )
+
+
+def is_optimisation(folder: Path) -> bool:
+    """Whether the folder holds campaigns as its steps, and is none itself."""
+    return not (folder / FILE).exists() and any(folder.glob(f"*/{FILE}"))
 
 
 def spare_folder() -> Path:

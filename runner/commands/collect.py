@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING, NoReturn
 
 import click
 
+from jobs.storage.folder import is_optimisation
 from runner.api.campaign import Campaign
 from runner.commands.flags import check_format, folder_argument, result_flags
 from runner.terminal import progress_bars, say, write_csv
-from runner.wording.advice import next_step
+from runner.wording.advice import command_line, next_step
 from runner.wording.outcome import csv_table, describe_result
+from schedules.errors import InputError
 
 if TYPE_CHECKING:
     from jobs.results.rows import Result
@@ -33,6 +35,16 @@ def command(folder: Path, wait: bool, as_json: bool, as_csv: bool) -> None:
     code is 3 while jobs are pending.
     """
     check_format(as_json, as_csv)
+    if is_optimisation(folder):
+        from runner.commands import on_optimisation
+
+        if as_csv:
+            raise InputError(
+                f"for the values of an optimisation, run {command_line('export', folder, '--csv')}"
+            )
+        with progress_bars() as progress:
+            on_optimisation.collect(folder, wait, progress)
+        click.get_current_context().exit(_EXIT_CODES.get(on_optimisation.show(folder, as_json).state, 1))
     with progress_bars() as progress:
         result = Campaign.open(folder).collect(wait=wait, progress=progress)
     conclude(result, folder, as_json, as_csv)

@@ -3,13 +3,14 @@
 import json
 import sys
 from collections.abc import Iterable
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any, TextIO
 
 import click
 
 from jobs.storage import lock, store
+from jobs.storage.folder import is_optimisation
 from runner.api.campaign import Campaign
 from runner.commands.flags import folder_argument
 from runner.output import replacing
@@ -40,36 +41,56 @@ def command(
     """Print the schedule of the campaign in DIR (./campaign by default) as JSON, on logical qubits.
 
     By default it is the latest round of the first point. Qubit 0 comes first in every label and bitstring.
+    Of an estimator's folder, it prints each step's values instead.
     """
     if counts and terms:
         raise InputError("give --counts or --terms, not both")
-    if as_csv and not (counts or terms):
-        raise InputError("--csv needs --counts or --terms: the schedule is JSON only")
-    campaign = Campaign.open(folder)
     if out.resolve().name in (store.FILE, store.LOG_FILE, lock.FILE):
         raise InputError(f"{out} is the name of a campaign's own file; give --out another name")
-    with nullcontext(sys.stdout) if str(out) == "-" else replacing(out) as file:
-        if not (counts or terms):
-            campaign.export(file, point=1 if point is None else point, round=number)
-            return
+    keys: tuple[str, ...] = _COUNT_KEYS if counts else _TERM_KEYS
+    if is_optimisation(folder):
+        from runner.commands.on_optimisation import VALUE_KEYS, campaign_records, value_records
+
+        if (point, number) != (None, None):
+            raise InputError(
+                f"--point and --round need one step of the optimisation, such as {folder / '000001'}"
+            )
+        keys = ("step", "campaign", *keys) if counts or terms else VALUE_KEYS
+        records = campaign_records(folder, counts=counts) if counts or terms else value_records(folder)
+    elif counts or terms:
+        campaign = Campaign.open(folder)
         records = (campaign.counts if counts else campaign.terms)(point=point, round=number)
+    elif as_csv:
+        raise InputError("--csv needs --counts or --terms: the schedule is JSON only")
+    else:
+        campaign = Campaign.open(folder)
+        with _opened(out) as file:
+            campaign.export(file, point=1 if point is None else point, round=number)
+        return
+    with _opened(out) as file:
         if as_csv:
-            _write_table(file, records, terms)
+            _write_table(file, records, keys, counts)
         else:
             _write_json_list(file, records)
 
 
-def _write_table(file: TextIO, records: Iterable[dict[str, Any]], terms: bool) -> None:
-    if terms:
-        write_csv(file, _TERM_KEYS, ([record[key] for key in _TERM_KEYS] for record in records))
-    else:
+def _opened(out: Path) -> AbstractContextManager[TextIO]:
+    return nullcontext(sys.stdout) if str(out) == "-" else replacing(out)
+
+
+def _write_table(
+    file: TextIO, records: Iterable[dict[str, Any]], keys: tuple[str, ...], counts: bool
+) -> None:
+    if counts:
         # The b keeps a spreadsheet from reading 0011 as the number 11.
         rows = (
-            [*(record[key] for key in _COUNT_KEYS), f"b{bits}", seen]
+            [*(record[key] for key in keys), f"b{bits}", seen]
             for record in records
             for bits, seen in record["counts"].items()
         )
-        write_csv(file, (*_COUNT_KEYS, "bits", "count"), rows)
+        write_csv(file, (*keys, "bits", "count"), rows)
+    else:
+        write_csv(file, keys, ([record[key] for key in keys] for record in records))
 
 
 def _write_json_list(file: TextIO, records: Iterable[dict[str, Any]]) -> None:

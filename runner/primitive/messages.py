@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from statistics import NormalDist
 
@@ -18,6 +18,7 @@ STANDARD_ERRORS = NormalDist().inv_cdf((1 + PlanOptions.confidence) / 2)
 _NUMBER = r"\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _WIDTH = re.compile(rf"(precision of |own error will be about )\+/- ({_NUMBER})|--precision ({_NUMBER})")
 _FLAG = re.compile(r"(?<![\w`-])--([a-z]+(?:-[a-z0-9]+)*)(?: ([a-z]+(?:-[a-z]+)*))?")
+_FIGURES = re.compile(r"at points? [\d, .]+|[-+]?[\d.,]+(e[-+]?\d+)?")
 _COMMAND = re.compile(r"(`[^`]*`)")
 
 
@@ -36,6 +37,11 @@ def in_keywords(message: str) -> str:
     return "".join(prose)
 
 
+def distinct(warnings: Iterable[str]) -> list[str]:
+    """In keywords, and only the latest of those that differ in nothing but their figures."""
+    return list({_FIGURES.sub("", each): in_keywords(each) for each in warnings}.values())
+
+
 class Messages:
     """Remembers the warnings that were given. Those that differ only in their figures count as one."""
 
@@ -51,7 +57,7 @@ class Messages:
             if threading.get_ident() != thread:
                 return True
             record.msg, record.args = in_keywords(record.getMessage()), ()
-            kind = re.sub(r"at points? [\d, .]+|[-+]?[\d.,]+(e[-+]?\d+)?", "", record.msg)
+            kind = _FIGURES.sub("", record.msg)
             new = record.levelno < logging.WARNING or kind not in self._told
             self._told.update([kind] * (record.levelno >= logging.WARNING))
             return new

@@ -7,6 +7,7 @@ from collections.abc import Hashable, Mapping
 from backends.protocol import CompiledState, Device
 from jobs.link import Link, remember_device
 from jobs.rounds.first import Start, plan_campaign, start_from
+from jobs.storage import codec
 from jobs.storage.records import Header
 from jobs.storage.store import Store
 from schedules.progress import Progress
@@ -19,13 +20,13 @@ class Plans:
     """Reuses the settings of an earlier plan for the same observables, and only refits weights and shots.
 
     An optimiser moves the state away from the one that the settings were chosen for, quickly at first. So they are
-    chosen afresh in the 1st, 4th, 16th, 64th, ... step that has them. Every state goes on the qubits of the one
-    before if it can, so that their compiled forms and calibrations serve each other.
+    chosen afresh in the 1st, 4th, 16th, 64th, ... step that has them. Every state goes on the qubits of the last
+    one of its width if it can, so that their compiled forms and calibrations serve each other.
     """
 
     def __init__(self) -> None:
         self._kept: dict[Hashable, tuple[Start, int]] = {}
-        self._latest: CompiledState | None = None
+        self._latest: dict[int, CompiledState | None] = {}
 
     def plan(
         self,
@@ -44,12 +45,13 @@ class Plans:
             afresh = start is None or (
                 key not in seen and uses.bit_count() == 1 and uses.bit_length() % 2 == 1
             )
-            like = start.state if start else self._latest
+            qubits = codec.decode_observables(store.get(header.observables)).qubits
+            like = start.state if start else self._latest.get(qubits)
             header.prices = dict(prices)
             remember_device(store, header, link, device)
             plan_campaign(store, header, link, progress, start=None if afresh else start, like=like)
             store.save(header)
             start = start_from(store) if afresh or start is None else start
-            self._kept[key], self._latest = (start, uses), start.state
+            self._kept[key], self._latest[qubits] = (start, uses), start.state
             seen.add(key)
         self._kept = dict(list(self._kept.items())[-max(_KEPT, len(seen)) :])

@@ -6,7 +6,7 @@ differs from what was measured by the part
     d(t) = s sqrt(2 (1 - exp(-t / T))).
 
 A calibration of N shots, of which a part p read a qubit wrongly, is itself uncertain by the part 1 / sqrt(N p). So it
-is worth using while d is below that. Where its batches scatter by more than d, that scatter takes d's place.
+is worth using while d is below that, up to t = T. Where its batches scatter by more than d, that scatter takes d's place.
 """
 
 from __future__ import annotations
@@ -41,7 +41,8 @@ def wrong_readings(counts: Counts) -> Floats:
 
 def is_recent(seconds: float, calibration: Counts, shots: float) -> bool:
     """Whether, at that age, it has drifted by less than a new calibration of that many `shots` would err."""
-    return bool(drift_after(seconds) ** 2 * shots * wrong_readings(calibration).mean() <= calibration.shots)
+    chance = wrong_readings(calibration).mean() / calibration.shots
+    return bool(seconds < _MEMORY_SECONDS and drift_after(seconds) ** 2 * shots * chance <= 1)
 
 
 def has_changed(old: Counts, new: Counts) -> bool:
@@ -67,9 +68,7 @@ def with_age(estimate: Estimate, part: int, counts: TwirledCounts, seconds: floa
     )
     assumed = drift_after(seconds) ** 2 * ((by_qubit**2).sum(axis=1) + by_qubit.sum(axis=1) ** 2) / 2
     shown = [counts.variance_between_jobs(row) for row in shot_sums(counts, masks, slopes)]
-    added = (
-        counts.shares[counts.jobs < 0].sum() ** 2 * np.maximum(assumed, shown) * counts.jobs.max().clip(0, 1)
-    )
+    added = counts.shares[counts.jobs < 0].sum() ** 2 * np.maximum(assumed, shown)
     contributions = estimate.contributions.copy()
     contributions[part] += added
     return replace(estimate, covariance=estimate.covariance + np.diag(added), contributions=contributions)
