@@ -51,7 +51,7 @@ class States:
         observables: All the observables, as wide as each state's logical qubits.
         preparations: The state of each point, made as it is iterated, once. Without a state there is one None.
         parameter_names: What tells the points apart. For a list of circuits the first is "circuit", whose value
-            is the circuit's place in the list, from 1.
+            is the circuit's place in the list, from 1, and any labels of the circuits follow it.
         parameters: A row for each point, with a value for each of `parameter_names`.
         warnings: Signs that the inputs are not what the user meant.
         template: The one circuit of a parameter sweep, in standard gates and unbound: point k's state is
@@ -119,7 +119,8 @@ def read_states(
         observables: As they were read, or bare if their qubits are only numbers.
         circuit: A circuit or its path, a list of those, or None.
         state: Instead of a circuit: "ground", amplitudes or their path, or None.
-        parameters: Values of the circuits' free parameters, a row for each point, or None.
+        parameters: Values of the circuits' free parameters, a row for each point, and labels for a list of
+            circuits; or None.
 
     Raises:
         InputError: An input is unreadable or ambiguous, or the inputs do not fit each other.
@@ -176,15 +177,16 @@ def _from_circuits(observables: Sequence[LoadedObservable], source: Any, paramet
     else:
         raise InputError("the list of circuits is empty")
     fitted = readers.fit_together(observables, circuits)
-    sweep = readers.read_sweep(fitted.circuits, parameters)
+    sweep = readers.read_sweep(fitted.circuits, parameters, labelled=is_list(source))
     names, rows, template = sweep.names, sweep.rows, sweep.template
     if is_list(source):
-        if "circuit" in names:
+        if "circuit" in (*names, *sweep.labels):
             raise InputError(
                 "a list of circuits is numbered in the column 'circuit', so rename that parameter"
             )
-        names, template = ["circuit", *names], None
-        rows = [[place, *row] for place in range(1, len(circuits) + 1) for row in rows]
+        names, template = ["circuit", *sweep.labels, *names], None
+        labelled = zip(range(1, len(circuits) + 1), *sweep.labels.values(), strict=True)
+        rows = [[*labels, *row] for labels in labelled for row in rows]
     warnings = list(dict.fromkeys([*fitted.warnings, *sweep.warnings]))
     preparations = map(Preparation.from_circuit, sweep.states())
     return States(ObservableSet.of(fitted.observables), preparations, names, rows, warnings, template)

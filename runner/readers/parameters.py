@@ -1,4 +1,4 @@
-"""Values for a circuit's free parameters: one row for each point of a sweep."""
+"""Values for a circuit's free parameters, one row for each point of a sweep, and labels for a list of circuits."""
 
 import math
 import os
@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,13 +23,17 @@ from runner.readers.statevector import NPY_MAGIC, read_npy
 from schedules.pauli.bits import Floats
 
 _ROW_NUMBERS = ("", "index", "point")
-_MOST_TITLES, _MOST_OTHER_NUMBERS, _LONGEST_HEADER = 100, 20, 2**20
+_MOST_TITLES, _MOST_OTHER_NUMBERS, _LONGEST_HEADER, _MOST_LABELS = 100, 20, 2**20, 8
 _HEADING_WITH_UNIT = re.compile(
     r"(?<![^\s,;])[^\W\d][^\s,;]*(?: +[(\[][^()\[\]]*[)\]]| +(?:/ *|in +)[^\s,;]+)"
 )
 _Line = tuple[int, str]
 # A row's line in the file, if it has one, and its cells.
 _Row = tuple[int | None, list[Any]]
+
+
+class _Table(NamedTuple):
+    text: str
 
 
 class _Named(list[Any]):
@@ -46,14 +50,37 @@ class _Parameters(list[str]):
     def has(self, heading: str) -> bool:
         return any(_loosely(name) in self.by_spelling for name in (heading, units.split_unit(heading)[0]))
 
+    def claims(self, key: str) -> bool:
+        """Whether a map's key means a parameter, or a whole vector of them."""
+        stem = re.compile(rf"{re.escape(_loosely(key))} \d+")
+        return self.has(key) or any(map(stem.fullmatch, self.by_spelling))
+
+    @property
+    def expected(self) -> str:
+        return f"the circuit takes {_listed(self)}"
+
     def unit_of(self, name: str) -> str:
         return self._find_units().get(name, "radians")
 
     def check_remark(self, remark: str, at: int) -> None:
         """Refuse a title, comment or note that names a unit of angle in which no parameter is taken."""
         for unit in units.named_in(remark):
-            if _loosely(unit) not in self.by_spelling:
+            if self and _loosely(unit) not in self.by_spelling:
                 units.check_unit(remark, unit, set(map(self.unit_of, self)), at)
+
+
+class _Labels(_Parameters):
+    """The names of quantities that reach no gate, so that any unit will do."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        super().__init__(names, dict)
+
+    @property
+    def expected(self) -> str:
+        return f"expected {_listed(self)}"
+
+    def check_remark(self, remark: str, at: int) -> None:
+        return
 
 
 def read_parameters(
@@ -79,42 +106,139 @@ def read_parameters(
         InputError: A value is missing, surplus, not a finite real number, or in another unit than the circuit's.
     """
     names = _Parameters(names, find_units)
-    with reading(printable(os.fspath(source), 300) if is_path(source) else "the parameter values"):
+    with reading(_title(source)):
         if not names:
             raise ReadError("the circuit has no free parameters")
-        rows = _from_bytes(load(source), names) if is_path(source) else _from_data(source, names)
-        if not rows:
-            raise ReadError("found no values")
-        limits.check(len(rows), limits.POINTS, "points")
-        for point, (at, cells) in enumerate(rows, 1):
-            if len(cells) != len(names):
-                cause = f"point {point} has {len(cells)} values, but the circuit takes {_listed(names)}"
-                raise ReadError(cause, at)
-        if not all(isinstance(cells, _Named) for _, cells in rows):
-            if_unnamed()
-        texts = [str(cell) for _, cells in rows for cell in cells]
-        values = cell_numbers(texts, lambda index: rows[index // len(names)][0], "parameter's value")
-        for index in np.flatnonzero(~(abs(values) < 1e15) | (values.imag != 0))[:1]:
-            cause = f"expected a finite real value of {quote(names[index % len(names)])}"
-            raise ReadError(f"{cause}, found {quote(texts[index])}", rows[index // len(names)][0])
-        return values.real.reshape(len(rows), len(names))
+        return _values(_content(source, names), names, if_unnamed)
+
+
+def read_labelled(
+    source: Any,
+    names: Sequence[str],
+    circuits: int,
+    *,
+    if_unnamed: Callable[[], None] = lambda: None,
+    find_units: Callable[[], Mapping[str, str]] = dict,
+) -> tuple[Floats, dict[str, list[float]]]:
+    """As `read_parameters`, for a list of `circuits`, where a name that is no parameter's labels the circuits.
+
+    Beside free parameters only a map can hold labels. A table's rows would tie each label to one value of the
+    parameters, whereas every circuit runs at every value.
+
+    Returns:
+        The parameters' values, which are one empty row if there are none, and each label's value for each circuit.
+    """
+    names = _Parameters(names, find_units)
+    with reading(_title(source)):
+        content = _content(source, names, _MOST_LABELS)
+        if not names:
+            return np.zeros((1, 0)), _labels(content, circuits)
+        is_map = isinstance(content, Pairs) or (isinstance(content, Mapping) and not package_of(content))
+        pairs = _plain(content, names) if is_map else []
+        foreign = Pairs(pair for pair in pairs if not names.claims(_name(pair[0])))
+        if not foreign:
+            return _values(content, names, if_unnamed), {}
+        try:
+            values = _values(Pairs(pair for pair in pairs if names.claims(_name(pair[0]))), names, if_unnamed)
+        except ReadError as error:
+            raise ReadError(f"{error}, and {quote(_name(foreign[0][0]))} is not a parameter") from None
+        return values, _labels(foreign, circuits)
+
+
+def read_label(source: Any, name: str) -> list[float]:
+    """The values of one quantity that no circuit takes, from a list or a file, with or without its `name`."""
+    names = _Labels([name])
+    with reading(_title(source)):
+        return _values(_content(source, names), names)[:, 0].tolist()
+
+
+def _title(source: Any) -> str:
+    return printable(os.fspath(source), 300) if is_path(source) else "the parameter values"
 
 
 def _listed(names: Sequence[str]) -> str:
     return f"{len(names)}: {', '.join(map(quote, names[:8]))}{', ...' if len(names) > 8 else ''}"
 
 
-def _from_bytes(data: bytes, names: _Parameters) -> list[_Row]:
+def _name(key: Any) -> str:
+    return str(getattr(key, "name", key))
+
+
+def _content(source: Any, names: _Parameters, other_columns: int = 0) -> Any:
+    """What a file holds, as data or as a `_Table`. Any other source is its own content."""
+    if not is_path(source):
+        return source
+    data = load(source)
     if data.startswith(NPY_MAGIC):
-        return _from_data(read_npy(data), names)
+        return read_npy(data)
     text = decode(data)
     for at, line in numbered_lines(text):
         if line.lstrip().startswith(("[", "{")):
-            return _from_data(parse_data(text, lambda plain: _check_size(plain, len(names))), names)
+            return parse_data(text, lambda plain: _check_size(plain, len(names) + other_columns))
         if not line.lstrip().startswith(("#", "%", "//")):
             break
         names.check_remark(line, at)
-    return _from_table(text, names)
+    return _Table(text)
+
+
+def _values(content: Any, names: _Parameters, if_unnamed: Callable[[], None] = lambda: None) -> Floats:
+    rows = _from_table(content.text, names) if isinstance(content, _Table) else _from_data(content, names)
+    if not rows:
+        raise ReadError("found no values")
+    limits.check(len(rows), limits.POINTS, "points")
+    for point, (at, cells) in enumerate(rows, 1):
+        if len(cells) != len(names):
+            raise ReadError(f"point {point} has {len(cells)} values, but {names.expected}", at)
+    if not all(isinstance(cells, _Named) for _, cells in rows):
+        if_unnamed()
+    texts = [str(cell) for _, cells in rows for cell in cells]
+    values = cell_numbers(texts, lambda index: rows[index // len(names)][0], "parameter's value")
+    for index in np.flatnonzero(~(abs(values) < 1e15) | (values.imag != 0))[:1]:
+        cause = f"expected a finite real value of {quote(names[index % len(names)])}"
+        raise ReadError(f"{cause}, found {quote(texts[index])}", rows[index // len(names)][0])
+    return values.real.reshape(len(rows), len(names))
+
+
+def _labels(content: Any, circuits: int) -> dict[str, list[float]]:
+    if isinstance(content, _Table):
+        found = _headings(content.text)
+    else:
+        content = _plain(content, _Labels([]))
+        first = _plain(content[0], _Labels([])) if type(content) is list and content else content
+        found = [_name(key) for key, _ in first] if isinstance(first, Pairs) else []
+    if not found or not all(map(str.strip, found)):
+        raise ReadError(
+            "values that no circuit takes can only label the circuits, and need a name for that: "
+            "a header row, or a map such as {'time': [0, 0.1]}"
+        )
+    names = _Labels(list(dict.fromkeys(found)))
+    values = _values(content, names)
+    if len(values) != circuits:
+        raise ReadError(
+            f"{quote(names[0])} is not a parameter of the circuits. To label them it needs {circuits:,} "
+            f"values, one for each, but it has {len(values):,}"
+        )
+    return dict(zip(names, values.T.tolist(), strict=True))
+
+
+def _headings(text: str) -> list[str]:
+    """Those of a table's columns of numbers, from the last line before them or else the last comment."""
+    header = comment = ""
+    for at, whole in islice(numbered_lines(text), _MOST_TITLES):
+        line, above = without_comments(whole), header or comment
+        if not line.strip():
+            comment = whole.lstrip("#%/ \t") or comment
+            continue
+        delimiter = delimiter_of(line)
+        # Under a header without commas, a comma is a decimal one.
+        delimiter = " " if delimiter == "," and "," not in above else delimiter
+        numeric = list(map(_is_number, _cells(line, delimiter, at)))
+        if any(numeric):
+            headings = _cells(above, "\t" if len(numeric) == 1 else delimiter, at) if above else []
+            columns = zip(headings, numeric, strict=False)
+            return [name for name, filled in columns if filled and _loosely(name) not in _ROW_NUMBERS]
+        header = line
+    return []
 
 
 def _check_size(json: str, columns: int) -> None:
@@ -148,7 +272,7 @@ def _plain(value: Any, names: _Parameters) -> Any:
         return Pairs(value.items())
     if hasattr(value, "tolist"):
         rows = len(value) if np.ndim(value) else 1
-        limits.check(max(rows, math.prod(np.shape(value)) // len(names)), limits.POINTS, "points")
+        limits.check(max(rows, math.prod(np.shape(value)) // (len(names) or 1)), limits.POINTS, "points")
         return value.tolist()
     if isinstance(value, list | tuple | range) and len(value) > len(names):
         limits.check(len(value), limits.POINTS, "points")
@@ -163,7 +287,7 @@ def _is_labelled(value: Any) -> bool:
 def _by_name(pairs: Pairs, names: _Parameters) -> list[Any]:
     given, known = [], set(names)
     for key, value in pairs:
-        name, value = str(getattr(key, "name", key)), _plain(value, names)
+        name, value = _name(key), _plain(value, names)
         if (
             name not in known
             and {f"{name}[0]", f"_{name}_0_", f"{name}_1"} & known
@@ -203,8 +327,8 @@ def _columns(header: list[str], names: _Parameters, at: int | None) -> list[int]
             renamed = [each for each in names if re.fullmatch(rf"{re.escape(name)}_\d+", each)]
             name = renamed[0] if len(renamed) == 1 else name
         if spell(name) not in wanted:
-            raise ReadError(f"{quote(heading)} is not a parameter; the circuit takes {_listed(names)}", at)
-        if unit:
+            raise ReadError(f"{quote(heading)} is not a parameter; {names.expected}", at)
+        if unit and not isinstance(names, _Labels):
             units.check_unit(heading, unit, {names.unit_of(names.by_spelling[_loosely(name)])}, at)
         if places.setdefault(spell(name), place) != place:
             raise ReadError(f"{quote(name)} is given twice", at)
@@ -226,8 +350,9 @@ def _from_table(text: str, names: _Parameters) -> list[_Row]:
         headed = any(names.has(cell.strip(' "')) for cells in above for cell in cells)
         spacer = last.endswith(",") or ",," in last
         delimiter = "," if headed or spacer or re.match(r'\s*(?:""|index)?,', lines[0][1]) else " "
-    rows = [(at, _cells(line, delimiter, at)) for at, line in lines]
-    numeric = [any(number(cell) is not None for cell in cells) for _, cells in rows]
+    # The heading of a lone column may have spaces.
+    rows = [(at, [*names] if [line.strip()] == names else _cells(line, delimiter, at)) for at, line in lines]
+    numeric = [any(map(_is_number, cells)) for _, cells in rows]
     header = next(
         (i for i, (_, cells) in enumerate(rows) if not numeric[i] and any(map(names.has, cells))), None
     )
@@ -275,6 +400,11 @@ def _lines_and_comments(text: str, names: _Parameters) -> tuple[list[_Line], lis
             lines.append((at, line))
             limits.check(len(lines) - _MOST_TITLES, limits.POINTS, "points")
     return lines, comments
+
+
+def _is_number(cell: str) -> bool:
+    """In a table, J is the name of a coupling and not the imaginary unit."""
+    return cell not in ("J", "j") and number(cell) is not None
 
 
 def _cells(line: str, delimiter: str, at: int) -> list[str]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -12,7 +12,7 @@ from runner.readers import limits
 from runner.readers.circuits.flatten import flatten
 from runner.readers.circuits.notes import notes_of
 from runner.readers.names import listed
-from runner.readers.parameters import read_parameters
+from runner.readers.parameters import read_labelled, read_parameters
 from runner.readers.read_error import ReadError, parsing, reading
 from runner.readers.units import angle_units
 from schedules.errors import InputError
@@ -24,13 +24,14 @@ _NAME_THEM = "Name the values: a header row in the --parameters file, or a map f
 class Sweep:
     """`rows[k][j]` is the value of the parameter `names[j]` in row k. With no parameters there is one empty row.
 
-    With one circuit, `names` has the order of `circuit.parameters`.
+    With one circuit, `names` has the order of `circuit.parameters`. Each of `labels` has a value for each circuit.
     """
 
     circuits: Sequence[QuantumCircuit]
     names: list[str]
     rows: list[list[float]]
     warnings: list[str]
+    labels: dict[str, list[float]] = field(default_factory=dict)
 
     @property
     def template(self) -> QuantumCircuit | None:
@@ -53,12 +54,13 @@ class Sweep:
                 yield state
 
 
-def read_sweep(circuits: Sequence[QuantumCircuit], parameters: Any) -> Sweep:
+def read_sweep(circuits: Sequence[QuantumCircuit], parameters: Any, *, labelled: bool = False) -> Sweep:
     """Match values to the circuits' free parameters.
 
     Args:
         circuits: One or more, as `read_circuit` gave them. Parameters of the same name share their values.
         parameters: Anything that `read_parameters` takes, or None if no parameter is free.
+        labelled: Whether a name that is no parameter's labels the circuits, instead of being refused.
 
     Returns:
         The sweep, which has `len(circuits) * len(rows)` points.
@@ -88,12 +90,18 @@ def read_sweep(circuits: Sequence[QuantumCircuit], parameters: Any) -> Sweep:
                 f"the values have no names, so they follow Qiskit's order: {listed(order)}. {_NAME_THEM}"
             )
 
-    values = read_parameters(
-        parameters, order, if_unnamed=if_unnamed, find_units=lambda: angle_units(circuits)
-    )
+    def find_units() -> dict[str, str]:
+        return angle_units(circuits)
+
+    if labelled:
+        values, labels = read_labelled(
+            parameters, order, len(circuits), if_unnamed=if_unnamed, find_units=find_units
+        )
+    else:
+        values, labels = read_parameters(parameters, order, if_unnamed=if_unnamed, find_units=find_units), {}
     limits.check(len(values) * len(circuits), limits.POINTS, "points")
     columns = {name: column for column, name in enumerate(order)}
-    return Sweep(circuits, names, values[:, [columns[name] for name in names]].tolist(), warnings)
+    return Sweep(circuits, names, values[:, [columns[name] for name in names]].tolist(), warnings, labels)
 
 
 def _order(circuit: QuantumCircuit) -> tuple[list[str], str | None]:
