@@ -1,5 +1,6 @@
 """`runner report`."""
 
+import os
 from pathlib import Path
 
 import click
@@ -18,23 +19,42 @@ from schedules.errors import InputError
     metavar="FILE",
     help="Where to write the page, or - for standard output.  [default: DIR/report.html]",
 )
-@click.option("--point", type=int, default=1, metavar="N", help="The point of a sweep to examine, from 1.")
-def command(folder: Path, out: Path | None, point: int) -> None:
+@click.option(
+    "--point",
+    type=int,
+    metavar="N",
+    help="The point of a sweep to examine, from 1.  [default: one whose control failed, or the deepest]",
+)
+@click.option("--axis", metavar="NAME", help="The parameter to plot a sweep against, or a name for --values.")
+@click.option(
+    "--values", metavar="LIST|FILE", help="That quantity at each point or each circuit, as in 0,0.1,0.2."
+)
+def command(folder: Path, out: Path | None, point: int | None, axis: str | None, values: str | None) -> None:
     """Write the campaign in DIR (./campaign by default) as one HTML page, and print the page's path.
 
     It reads only the store, so it shows what the last `collect` gathered.
     """
-    from runner.report.page import DOCTYPE, render
+    from runner.report.frame import DOCTYPE
+    from runner.report.page import render
 
     store, target = Store.open(folder), out or folder / "report.html"
     if target.is_file() and target.suffix.lower() not in (".html", ".htm"):
         with target.open("rb") as file:
             if file.read(len(DOCTYPE)) not in (b"", DOCTYPE.encode()):
                 raise InputError(f"{target} exists and is not a report; give --out another name")
-    page = render(store, point)
+    page = render(store, point, axis, None if values is None else _read_values(values, axis))
     if str(target) == "-":
         click.echo(page.encode(errors="replace"), nl=False)
     else:
         with replacing(target) as file:
             file.write(page)
         click.echo(target)
+
+
+def _read_values(text: str, name: str | None) -> list[float]:
+    from runner.readers.parameters import read_label
+
+    if not (name and name.strip()):
+        raise InputError("--values needs --axis NAME, to say what they are")
+    cells = text.strip("[] ").replace(",", " ").split()
+    return read_label(cells if len(cells) > 1 and not os.path.lexists(text) else text, name)

@@ -6,7 +6,7 @@ from jobs.results.overview import RoundLine
 from jobs.results.rows import Row
 from runner.report import charts
 from runner.report.analysis import Analysis, Source
-from runner.report.markup import Markup, bar, facts, join, note, section, table, tag
+from runner.report.markup import Markup, bar, facts, join, listing, note, section, table, tag
 from runner.report.summary import measured
 from runner.wording.digits import counted, half_width, percent, small, to_error
 from schedules.schedule import Amplification, Probe, Setting
@@ -45,8 +45,8 @@ def _extrapolation(row: Row, confidence: float) -> Markup | None:
         f"Gain 1 is the circuit as the device runs it. Bars are {percent(confidence)} intervals. Each string is ",
         "extrapolated by itself, so the line only guides the eye.",
     )
-    listing = tag("div", table(["Noise gain", "Value"], rows), explanation)
-    return section("Extrapolation to zero noise", tag("div", tag("figure", chart), listing, kind="columns"))
+    beside = tag("div", table(["Noise gain", "Value"], rows), explanation)
+    return section("Extrapolation to zero noise", tag("div", tag("figure", chart), beside, kind="columns"))
 
 
 def _convergence(steps: list[Estimate], row: Row, index: int, confidence: float) -> Markup | None:
@@ -56,7 +56,8 @@ def _convergence(steps: list[Estimate], row: Row, index: int, confidence: float)
         [number, f"{each['shots']:,}", f"{each['share']:.3f}", measured(each["value"], each["std_error"])]
         for number, each in enumerate(row.rounds, 1)
     ]
-    by_round = table(["Round", "Shots", "Share", "Estimate"], rounds) if len(rounds) > 1 else None
+    record = table(["Round", "Shots", "Share", "Estimate"], rounds)
+    by_round = listing(f"Show {len(rounds):,} rounds", len(rounds), record) if len(rounds) > 1 else None
     if len(steps) < 2:
         return section("Convergence", note("The settings have too few shots to show it."), by_round)
     shots = np.array([step.shots for step in steps], float)

@@ -1,7 +1,10 @@
 """HTML in which a plain string is always text. Only what these functions return is taken as markup."""
 
+import re
 from collections.abc import Iterable, Sequence
 from html import escape
+
+_MOST_OPEN_ROWS, _MOST_NOTICES = 12, 10
 
 
 class Markup(str):
@@ -57,3 +60,33 @@ def facts(pairs: Iterable[tuple[str, object]]) -> Markup:
 
 def bar(share: float) -> Markup:
     return join(tag("span", tag("span", style=f"width:{100 * share:.1f}%"), kind="bar"), f"{share:.1%}")
+
+
+def folded(title: str, *children: object, shown: bool = False, kind: str | None = None) -> Markup:
+    return tag("details", tag("summary", title), *children, kind=kind, **({"open": ""} if shown else {}))
+
+
+def listing(title: str, rows: int, *children: object) -> Markup:
+    """A table of so many `rows`, with its notes. A long one folds away under `title`."""
+    return folded(title, *children) if rows > _MOST_OPEN_ROWS else join(*children)
+
+
+def tiles(pairs: Iterable[tuple[str, str | None]]) -> Markup:
+    """A box for each named figure that is not empty."""
+    return tag(
+        "div",
+        [tag("div", tag("span", name), tag("b", value)) for name, value in pairs if value],
+        kind="tiles",
+    )
+
+
+def notices(sentences: Iterable[str | None]) -> Markup | None:
+    """Warnings in a box. It folds away all but the first few, and any that repeat one with other figures."""
+    shown, rest, seen = list[Markup](), list[Markup](), set[str]()
+    for sentence in filter(None, sentences):
+        kind = re.sub(r"\d[\d.,]*", "", sentence)
+        item = tag("li", sentence[:1].upper() + sentence[1:])
+        (rest if kind in seen or len(shown) == _MOST_NOTICES else shown).append(item)
+        seen.add(kind)
+    more = folded(f"And {len(rest):,} more", tag("ul", rest)) if rest else None
+    return tag("div", tag("ul", shown), more, kind="notices") if shown else None

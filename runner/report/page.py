@@ -1,68 +1,118 @@
-"""The whole page, from a store."""
+"""The page of a campaign, from its store."""
 
-from importlib.resources import files
+from collections.abc import Sequence
+
+import numpy as np
 
 from jobs.results.assemble import result
-from jobs.results.overview import status
+from jobs.results.overview import RoundLine, Status, status
+from jobs.results.rows import Result
+from jobs.storage.codec import decode_observables
 from jobs.storage.lifecycle import live_rounds
+from jobs.storage.reduction import cones_of
 from jobs.storage.store import Store
-from runner.report import provenance, summary
-from runner.report.analysis import analyse
+from runner.report import provenance, series, summary
+from runner.report.analysis import Analysis, analyse
+from runner.report.axis import Columns, choose_axis, with_values
 from runner.report.depth import observable_sections
-from runner.report.markup import Markup, note, tag
-from runner.wording.digits import counted
+from runner.report.frame import document
+from runner.report.markup import Markup, folded, join, note, tag
+from runner.report.readings import Readings
+from runner.report.sites import families
+from runner.wording.digits import counted, percent
 from schedules.errors import InputError
 
-_HEAD = Markup(
-    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
-    "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">"
-)
-DOCTYPE = "<!doctype html>"
+_MOST_IN_DEPTH, _MOST_NAMES = 6, 3
 
 
-def render(store: Store, point: int = 1) -> str:
-    """Every estimate is listed, and `point`, from 1, is examined in depth. The provider is not asked."""
+def render(
+    store: Store, point: int | None = None, axis: str | None = None, values: Sequence[float] | None = None
+) -> str:
+    """Every estimate, and one point in depth. The provider is not asked.
+
+    Args:
+        store: The campaign's.
+        point: The one to examine, from 1; by default the one that says most.
+        axis: The parameter to plot against, or a new name for `values`.
+        values: One for each point, or for each circuit of a list.
+    """
     with store.transaction(write=False):
-        header, overview, outcome, jobs = store.campaign(), status(store), result(store), store.jobs()
-        if not 1 <= point <= overview.points:
+        header, overview, jobs = store.campaign(), status(store), store.jobs()
+        if point is not None and not 1 <= point <= overview.points:
             raise InputError(f"--point must be from 1 to {overview.points}, found {point}")
+        if axis is not None and overview.points == 1:
+            raise InputError("--axis needs a sweep, but this campaign has one point")
+        points = store.points()[: overview.points]
+        given = np.array([each.parameters for each in points], float)
+        own = dict(zip(header.parameter_names, given.T, strict=True))
+        columns = with_values(own, len(points), axis, values)
+        across = choose_axis(columns, len(points), axis)
+        outcome, reason = result(store), None
+        readings = Readings.of(outcome, overview)
+        if point is None:
+            gates = [each.figures.two_qubit_gates if each.figures else 0 for each in points]
+            angles = given[:, [name != "circuit" for name in own]]
+            point, reason = readings.telling_point(gates, angles)
         rounds = [each for each in live_rounds(store.rounds()) if each.point == point]
         analysis = analyse(store, rounds, jobs)
         latest = [each for each in overview.rounds if each.point == point][-1]
         circuits = provenance.circuits(store, rounds[-1], latest)
         origin = provenance.provenance(store, header, store.rounds())
-    rows = [row for row in outcome.rows if row.point == point]
-    depth: list[Markup] = []
-    for index, row in enumerate(rows[: summary.MOST_OBSERVABLES] if overview.light_cones == 1 else ()):
-        sections = observable_sections(analysis, row, index, outcome.confidence, latest)
-        if len(outcome.rows) > 1:
-            title = tag("summary", row.observable + f" at point {point}" * (overview.points > 1))
-            sections = tag("details", title, sections, kind="depth", **({} if index else {"open": ""}))
-        depth.append(sections)
-    if overview.light_cones > 1:
-        depth.append(
-            note(f"The terms are shared among {overview.light_cones} light cones. The first is shown below.")
-        )
-    elif overview.points > 1:
-        depth.append(note("For another point in depth, run ", tag("code", "runner report --point N"), "."))
-    if len(rows) > summary.MOST_OBSERVABLES:
-        depth.append(note(f"Only the first {summary.MOST_OBSERVABLES} observables are examined in depth."))
-
-    names = ", ".join(header.names[:3]) + (
-        f" and {len(header.names) - 3} more" if len(header.names) > 3 else ""
+        users = next(iter(cones_of(store, header)), header).observables
+        local = families(decode_observables(store.get(users)))
+    level = percent(outcome.confidence)
+    charts = (
+        series.sweep_charts(readings, across, local, level)
+        if overview.points > 1
+        else series.profile_charts(readings, local, level)
     )
+    hidden = len(header.names) - _MOST_NAMES
     size = f"{counted(overview.terms, 'Pauli string')} on {counted(overview.qubits, 'qubit')}"
-    about = [size, counted(overview.points, "point") * (overview.points > 1), header.backend]
-    state = tag("span", outcome.state, kind=f"state {outcome.state}")
-    body = [
-        tag("header", tag("h1", names), note(state, " ", " · ".join(filter(None, about)))),
-        summary.notices(outcome),
-        summary.estimates(outcome),
-        depth,
+    return document(
+        ", ".join(header.names[:_MOST_NAMES]) + f" and {hidden:,} more" * (hidden > 0),
+        outcome.state,
+        [size, counted(overview.points, "point") * (overview.points > 1), header.backend],
+        summary.qualifications(outcome),
+        summary.estimates(outcome, readings, columns, charts),
+        _introduction(overview, columns, point, reason),
+        _depth(overview, outcome, readings, analysis, latest),
         circuits,
         provenance.jobs_and_cost(overview, jobs),
         origin,
-    ]
-    style = Markup(files("runner.report").joinpath("style.css").read_text(encoding="utf-8"))
-    head = tag("head", _HEAD, tag("title", f"{names}: pauli-runner report"), tag("style", style))
-    return f"{DOCTYPE}\n{tag('html', head, tag('body', tag('main', body)), lang='en')}\n"
+    )
+
+
+def _introduction(overview: Status, columns: Columns, point: int, reason: str | None) -> Markup | None:
+    if overview.points == 1:
+        return None
+    shown = columns if len(columns) <= summary.MOST_PARAMETERS else {}
+    where = ", ".join(f"{name} = {column[point - 1]:.6g}" for name, column in shown.items())
+    return note(
+        "In depth: ",
+        tag("b", f"point {point}", f" ({where})" * bool(where)),
+        f", {reason}" if reason else None,
+        ". For another, run ",
+        tag("code", "runner report --point N"),
+        ".",
+    )
+
+
+def _depth(
+    overview: Status, outcome: Result, readings: Readings, analysis: Analysis, latest: RoundLine
+) -> Markup:
+    if overview.light_cones > 1:
+        return note(
+            f"The terms are shared among {overview.light_cones} light cones. The first is shown below."
+        )
+    rows, parts = [row for row in outcome.rows if row.point == latest.point], []
+    for place, index in enumerate(readings.telling_observables(latest.point, _MOST_IN_DEPTH)):
+        sections = observable_sections(analysis, rows[index], index, outcome.confidence, latest)
+        title = rows[index].observable + f" at point {latest.point}" * (overview.points > 1)
+        parts.append(
+            folded(title, sections, kind="depth", shown=not place) if len(outcome.rows) > 1 else sections
+        )
+    if len(rows) > len(parts):
+        parts.append(
+            note(f"Only {len(parts)} of {len(rows):,} observables are examined, the least certain first.")
+        )
+    return join(parts)

@@ -1,7 +1,9 @@
 """The record of a campaign: its circuits, its jobs with their cost, and where it all came from."""
 
 import hashlib
+from collections import Counter
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from jobs.storage.log import timestamp
 from jobs.storage.records import Header, Job, Round
 from jobs.storage.store import Store
 from runner.report.charts import gates_chart
-from runner.report.markup import Markup, facts, join, note, section, table, tag
+from runner.report.markup import Markup, facts, listing, note, section, table, tag
 from runner.wording.digits import counted, duration
 from schedules.options import PlanOptions
 
@@ -96,12 +98,13 @@ def jobs_and_cost(status: Status, jobs: list[Job]) -> Markup:
     ]
     header = ["Job", "Point", "Round", "State", "Circuits", "Shots", "Cost", "Sent", "Provider's id", "Note"]
     hidden = len(jobs) - len(rows)
-    listing = join(
+    record = listing(
+        f"Show {counted(len(rows), 'job')}",
+        len(rows),
         table(header, rows, text=["State", "Sent", "Provider's id", "Note"]),
         note(f"{hidden:,} more are listed by runner status --json.") if hidden else None,
     )
-    folded = tag("details", tag("summary", f"Show {counted(len(rows), 'job')}"), listing)
-    return section("Jobs and cost", facts(listed), folded if len(rows) > 12 else listing)
+    return section("Jobs and cost", facts(listed), record)
 
 
 def provenance(store: Store, header: Header, rounds: list[Round]) -> Markup:
@@ -113,9 +116,10 @@ def provenance(store: Store, header: Header, rounds: list[Round]) -> Markup:
     ]
     used = [header.versions, *(each.versions for each in rounds)]
     versions = dict.fromkeys(pair for each in used for pair in each.items())
+    roles = dict.fromkeys(each["role"] for each in header.inputs)
     listed: list[tuple[str, object]] = [
-        (each["role"].capitalize(), join(each["name"], _checksum(store, each["blob"])))
-        for each in header.inputs
+        (role.capitalize(), _inputs(store, [each for each in header.inputs if each["role"] == role]))
+        for role in roles
     ]
     listed += [
         (
@@ -130,6 +134,16 @@ def provenance(store: Store, header: Header, rounds: list[Round]) -> Markup:
         ("Versions", ", ".join(f"{name} {version}" for name, version in versions)),
     ]
     return section("Provenance", facts(listed))
+
+
+def _inputs(store: Store, entries: list[dict[str, Any]]) -> Markup:
+    """Objects have only the name of their class, so those of one class are counted."""
+    alike = Counter((each["name"], each["blob"]) for each in entries)
+    lines = [
+        tag("div", name, f" ({count:,} of them)" * (count > 1), _checksum(store, blob))
+        for (name, blob), count in alike.items()
+    ]
+    return listing(f"Show {counted(len(entries), 'input')}", 2 * len(lines), lines)
 
 
 def _checksum(store: Store, blob: str | None) -> Markup | None:

@@ -5,13 +5,17 @@ import numpy as np
 from jobs.billing.money import dollars
 from jobs.results.rows import Result, Row
 from runner.output import parameter_headings
-from runner.report.charts import controls_chart, sweep_chart
-from runner.report.markup import Markup, join, note, section, table, tag
-from runner.wording.digits import half_width, percent, small, to_error
+from runner.report.axis import Columns, shifts
+from runner.report.charts import controls_chart
+from runner.report.markup import Markup, join, listing, note, notices, section, table, tag, tiles
+from runner.report.readings import Readings
+from runner.report.series import FEWEST_IN_PROFILE
+from runner.wording.digits import counted, half_width, percent, small, to_error
 from runner.wording.outcome import describe_controls, missed_intervals
+from schedules.statistics.noiseless.controls import UNTRUSTED
 
-MOST_OBSERVABLES = 6
-_MOST_ROWS, _MOST_NOTICES, _MOST_PARAMETERS = 500, 10, 4
+MOST_PARAMETERS = 4
+_MOST_ROWS = 2000
 _UNFINISHED = {
     "planned": "Nothing has been submitted yet, so this page shows only the plan.",
     "running": "The campaign is still running. This page shows what was last collected.",
@@ -24,17 +28,15 @@ def measured(value: float | None, error: float | None) -> str | None:
     return None if value is None else f"{to_error(value, error or 0)} ± {to_error(error or 0, error or 0)}"
 
 
-def notices(result: Result) -> Markup | None:
-    listed = [each[:1].upper() + each[1:] for each in (*result.missing, *result.warnings)]
-    if len(listed) > _MOST_NOTICES:
-        listed[_MOST_NOTICES:] = [f"And {len(listed) - _MOST_NOTICES:,} more."]
-    items = [tag("li", each) for each in (_UNFINISHED.get(result.state), *listed) if each]
-    return tag("ul", items, kind="notices") if items else None
+def qualifications(result: Result) -> Markup | None:
+    warnings = sorted(result.warnings, key=lambda warning: UNTRUSTED not in warning)
+    return notices([_UNFINISHED.get(result.state), *warnings, *result.missing])
 
 
-def estimates(result: Result) -> Markup:
+def estimates(result: Result, readings: Readings, columns: Columns, charts: Markup | None) -> Markup:
+    """The first section. With several rows it has their `charts`, and a table with the points' `columns`."""
     rows = result.rows
-    shown = _headline(rows[0], result) if len(rows) == 1 else join(_sweeps(result), _table(result))
+    shown = _headline(rows[0], result) if len(rows) == 1 else join(charts, _table(result, readings, columns))
     return section(
         "Estimate" + "s" * (len(rows) > 1), shown, _tiles(result), _caveats(rows), _controls(result)
     )
@@ -54,7 +56,7 @@ def _controls(result: Result) -> Markup | None:
     verdict = tag(
         "p", tag("b", "Controls: "), (describe_controls(result.controls) or "").replace("+/-", "±"), "."
     )
-    return tag("div", tag("figure", chart), tag("div", verdict, explanation), kind="columns")
+    return tag("div", tag("figure", chart), tag("div", verdict, explanation), kind="columns controls")
 
 
 def _interval(row: Row) -> str | None:
@@ -82,15 +84,12 @@ def _headline(row: Row, result: Result) -> Markup:
 def _tiles(result: Result) -> Markup:
     first = result.rows[0]
     extrapolated = len(result.rows) == 1 and first.gains
-    tiles = [
+    figures = [
         ("Shots", f"{result.shots:,}"),
         ("Cost", dollars(result.cost)),
         ("Predicted error", small(first.predicted_std_error) if len(result.rows) == 1 else None),
         ("Systematic error", small(first.systematic_error or 0) if extrapolated else None),
-        (
-            "Before extrapolation",
-            measured(first.gains[0]["value"], first.gains[0]["std_error"]) if extrapolated else None,
-        ),
+        ("Before extrapolation", _prepared(first) if extrapolated else None),
         (
             "Without mitigation",
             measured(first.raw_value, first.raw_std_error) if len(result.rows) == 1 else None,
@@ -105,17 +104,13 @@ def _tiles(result: Result) -> Markup:
             if missed_intervals(result)
             else "met"
         )
-        tiles.append(
+        figures.append(
             (
                 f"Target ± {result.precision:g} at {percent(result.confidence)}",
                 verdict if result.complete else "open",
             )
         )
-    return tag(
-        "div",
-        [tag("div", tag("span", name), tag("b", value)) for name, value in tiles if value],
-        kind="tiles",
-    )
+    return tiles(figures)
 
 
 def _caveats(rows: tuple[Row, ...]) -> list[Markup]:
@@ -131,51 +126,53 @@ def _caveats(rows: tuple[Row, ...]) -> list[Markup]:
     return [note(" ".join(filter(None, sentences)))] if any(sentences) else []
 
 
-def _table(result: Result) -> Markup:
-    names = list(result.rows[0].parameters)
-    shown = names if len(names) <= _MOST_PARAMETERS else []
-    interval = f"{percent(result.confidence)} interval"
-    fixed = ["Observable", "Estimate", interval, "Predicted error", "Without mitigation", "Shots"]
-    header = ["Point", *parameter_headings(shown, ["Point", *fixed]), *fixed]
-    rows = [
-        [
-            row.point if names else None,
-            *(f"{row.parameters[name]:.6g}" for name in shown),
-            row.observable,
-            measured(row.value, row.std_error) or "none yet",
-            _interval(row),
-            small(row.predicted_std_error),
-            measured(row.raw_value, row.raw_std_error),
-            f"{row.shots:,}",
-        ]
-        for row in result.rows[:_MOST_ROWS]
+def _table(result: Result, readings: Readings, columns: Columns) -> Markup:
+    points, count = readings.failed.shape
+    shown, moves = columns if len(columns) <= MOST_PARAMETERS else {}, shifts(columns)
+    rows, exact = result.rows[:_MOST_ROWS], readings.exact
+    known = np.ravel(exact.values) if exact else np.full(len(rows), np.nan)
+    cells: dict[str, list[object]] = {
+        "Point": [row.point if columns else None for row in rows],
+        "Row": [
+            place + 1 if points == 1 and count >= FEWEST_IN_PROFILE else None for place in range(len(rows))
+        ],
+        "Shift": [moves and moves[row.point - 1] for row in rows],
+        "Observable": [row.observable for row in rows],
+        "Estimate": [measured(row.value, row.std_error) or "none yet" for row in rows],
+        f"{percent(result.confidence)} interval": [_interval(row) for row in rows],
+        "Predicted error": [small(row.predicted_std_error) for row in rows],
+        "Before extrapolation": [_prepared(row) for row in rows],
+        "Without mitigation": [measured(row.raw_value, row.raw_std_error) for row in rows],
+        exact.label if exact else "Exact": [
+            None
+            if np.isnan(value)
+            else to_error(round(value, 12) + 0.0, row.std_error or row.predicted_std_error)
+            for row, value in zip(rows, known, strict=False)
+        ],
+        "Control": [
+            tag("span", "failed", kind="state failed") if each else None
+            for each in readings.failed.flat[: len(rows)]
+        ],
+        "Shots": [f"{row.shots:,}" for row in rows],
+    }
+    listed = [*cells.items()]
+    listed[1:1] = [
+        (heading, [f"{column[row.point - 1]:.6g}" for row in rows])
+        for heading, column in zip(parameter_headings(shown, cells), shown.values(), strict=True)
     ]
+    header, contents = zip(*listed, strict=True)
     hidden = len(result.rows) - len(rows)
-    return join(
-        table(header, rows, text=["Observable"]),
+    return listing(
+        f"Show the table of {counted(len(rows), 'estimate')}",
+        len(rows),
+        table(header, zip(*contents, strict=True), text=["Shift", "Observable", "Control"]),
         note(
             "Each estimate has its standard error. ",
-            "The observables of one point share their shots, so their errors are correlated. "
-            * (result.values.shape[1] > 1),
+            "The observables of one point share their shots, so their errors are correlated. " * (count > 1),
             f"{hidden:,} more rows are printed by runner collect --csv." if hidden else None,
         ),
     )
 
 
-def _sweeps(result: Result) -> Markup | None:
-    points, count = result.values.shape
-    if points == 1:
-        return None
-    figures = []
-    for index in range(min(count, MOST_OBSERVABLES)):
-        rows = result.rows[index::count]
-        varying = [name for name in rows[0].parameters if len({row.parameters[name] for row in rows}) > 1]
-        name = varying[0] if len(varying) == 1 else None
-        places = [row.parameters[name] if name else row.point for row in rows]
-        widths = np.array([np.ptp(row.confidence_interval or np.nan) / 2 for row in rows])
-        if not np.isnan(widths).all():
-            label = {None: "Point", "circuit": "Circuit"}.get(name, "Parameter")
-            chart = sweep_chart(label, places, result.values[:, index], widths, count == 1)
-            caption = f"{rows[0].observable} against {name or 'the point'}, with {percent(result.confidence)} intervals"
-            figures.append(tag("figure", chart, tag("figcaption", caption)))
-    return tag("div", figures, kind="columns") if figures else None
+def _prepared(row: Row) -> str | None:
+    return measured(row.gains[0]["value"], row.gains[0]["std_error"]) if row.gains else None

@@ -1,7 +1,4 @@
 import hashlib
-import re
-from html.parser import HTMLParser
-from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -10,10 +7,10 @@ from qiskit.circuit import Parameter
 
 import runner
 from runner.report.analysis import analyse
-from runner.report.page import render
 from tests.jobs.conftest import provider  # noqa: F401
 from tests.jobs.provider import CIRCUIT, EXACT, OBSERVABLE, fail, fail_for_good, planned
 from tests.reference import ROOT
+from tests.runner.report.pages import MARKUP, Page, page_of
 from tests.runner.shell import run, run_json
 
 SECTIONS = [
@@ -25,38 +22,6 @@ SECTIONS = [
     "Jobs and cost",
     "Provenance",
 ]
-MARKUP = '<script>alert("$x$")</script><img src=x>'
-
-
-class Page(HTMLParser):
-    """The words, tags and attributes that a browser would find."""
-
-    def __init__(self, html):
-        super().__init__()
-        self.words, self.tags, self.attributes = [], [], []
-        self.feed(html)
-        self.text = " ".join(self.words)
-        self.headings = re.findall("<h2>(.*?)</h2>", html)
-        assert not re.search(r"\b(nan|inf|None)\b", self.text)
-        for chart in re.findall("(?s)<svg.*?</svg>", html):
-            ElementTree.fromstring(chart.replace("xlink:", ""))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append(tag)
-        self.attributes += attributes
-
-    def handle_data(self, data):
-        if self.lasttag != "style":
-            self.words.append(data)
-
-    def measured(self):
-        return [
-            (float(value), float(error)) for value, error in re.findall(r"(-?[\d.]+) ± ([\d.]+)", self.text)
-        ]
-
-
-def page_of(campaign, point=1):
-    return Page(render(campaign._store, point))
 
 
 def test_the_command_writes_one_page_that_needs_nothing_else(tmp_path):
@@ -96,7 +61,7 @@ def test_a_sweep_lists_every_row_and_keeps_names_as_text():
     assert np.array(page.measured()[:6]) == pytest.approx(
         np.array([(r.value, r.std_error) for r in rows]), abs=6e-4
     )
-    assert f"{MARKUP} against {MARKUP}" in page.text
+    assert f"{MARKUP} against {MARKUP}" in page.charts
     assert "second at point 2" in page.text
     assert not {"script", "img"} & set(page.tags)
 
