@@ -12,8 +12,10 @@ from jobs.packing.tiers import Room, Tier, relative_variances
 from schedules.pauli.bits import Floats, Ints
 from schedules.statistics.allocation import whole_shots
 
-# A unit that spends the budget exactly is worth this part of the variance.
+# A unit near the wanted one that spends the budget exactly is worth this part of the variance.
 _EXACT = 0.01
+# Circuits are not billed, but take time to build and load. Each counts as this many shots.
+_CIRCUIT_SHOTS = 0.1
 
 
 def one_tier(
@@ -53,6 +55,7 @@ def one_tier(
 
     def rank(tier: Tier) -> tuple[int, float]:
         shots = room.bundle * int(tier.copies.sum()) * max(tier.unit, room.unit_range(tier)[0])
-        return max(shots - budget, 0), room.cost([tier], relative, budget) - _EXACT * (shots == budget)
+        cost = room.cost([tier], relative, budget) + _CIRCUIT_SHOTS * room.bundle * tier.copies.sum() / budget
+        return max(shots - budget, 0), cost - _EXACT * (shots == budget and tier.unit >= 0.8 * top)
 
     return min(map(tier_of, units.tolist()), key=rank)

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from backends.protocol import Backend
+from jobs.link import stored_device
 from jobs.results.assemble import shots_lacking
 from jobs.results.loading import round_estimate
 from jobs.rounds.writer import Writer, plan_round
@@ -28,6 +29,8 @@ from schedules.statistics.error_bars import combine
 _MOST_GROWTH = 20
 # What a cap leaves is not worth a job of its own unless it adds this part of a round's shots.
 _WORTH_A_JOB = 0.01
+# An optimiser hardly notices an error bar that is this many times its goal, so that is not worth a job's fee.
+_NEAR_ENOUGH = 1.1
 # Halvings of the ratio between shots that fit the budget and shots that do not. Eight come within a percent or so.
 _BISECTIONS = 8
 
@@ -40,6 +43,12 @@ def lacking(store: Store, header: Header, rounds: Sequence[Round], jobs: list[Jo
     measured = [(each, found) for each in rounds if (found := round_estimate(store, each, jobs))]
     shares = [each.share for each, _ in measured]
     total = combine([found for _, found in measured], shares)
+    if (
+        header.call
+        and stored_device(header).prices.cost(0)
+        and (total.statistical_widths(options.confidence) <= _NEAR_ENOUGH * options.precision).all()
+    ):
+        return 0
     more = shots_lacking(total, options, measured[-1][1].shots * sum(shares) / shares[-1])
     return 0 if more is None else int(more.max())
 

@@ -53,6 +53,7 @@ def plan(
             Without one the plan can be inspected and exported, and `Campaign.submit` can supply it.
         state: In place of `circuit`, on a simulator: "ground", or amplitudes with qubit 0 as the lowest bit.
         parameters: Values of the circuit's free parameters, a row for each point of a sweep; or their path.
+            A name that no circuit of a list has, as in {"time": [0, 0.1]}, labels the circuits.
         backend: A name such as "aer", "fake_fez", "ibm_fez" or "braket:Garnet", or a Qiskit backend object.
             The state circuit is compiled for it, and the plan fits its couplers, errors and prices.
         out: The campaign's folder. By default it is kept in memory.
@@ -148,6 +149,7 @@ def estimate(
         circuit: Prepares the state from |0...0>: a path or a circuit object. A list of circuits is a sweep.
         state: In place of `circuit`, on a simulator: "ground", or amplitudes with qubit 0 as the lowest bit.
         parameters: Values of the circuit's free parameters, a row for each point of a sweep; or their path.
+            A name that no circuit of a list has, as in {"time": [0, 0.1]}, labels the circuits.
         backend: A name such as "aer", "fake_fez", "ibm_fez" or "braket:Garnet", or a Qiskit backend object.
         out: The campaign's folder. By default it is kept in memory on a free local backend, and in
             `./campaigns` on any other.
@@ -236,7 +238,15 @@ def open_or_plan(
     if folder and existing:
         before = existing.campaign()
         unbound = link is None and start is None and before.backend is None and before.versions == versions()
-        if before.fingerprint == header.fingerprint and (unbound or (will_run and existing.jobs())):
+        # The fingerprint has the states, but not the labels of a list of circuits.
+        labelled_alike = all(
+            a.parameters == b.parameters for a, b in zip(existing.points(), store.points(), strict=False)
+        )
+        if (
+            before.fingerprint == header.fingerprint
+            and labelled_alike
+            and (unbound or (will_run and existing.jobs()))
+        ):
             logger.info("The campaign in %s has these inputs and options already.", folder)
             return Campaign(existing, link)
         check_vacant(folder, existing)

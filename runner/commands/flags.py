@@ -94,7 +94,12 @@ backend_flags = _together(
 plan_flags = _together(
     click.argument("observables", metavar="OBSERVABLE...", nargs=-1, required=True),
     state_flags,
-    _flag("parameters", str, "FILE", "Values of the circuit's free parameters, a row for each point."),
+    _flag(
+        "parameters",
+        str,
+        "FILE",
+        "Values of the circuit's free parameters, a row for each point; or labels for several circuits.",
+    ),
     _flag("shots", count, "N", f"The budget for each point; {DEFAULT_SHOTS:,} by default."),
     _flag("precision", float, "EPS", "Instead of --shots: the half-width of the confidence interval."),
     _flag("confidence", float, "LEVEL", "Of the interval; 0.95 by default."),

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import click
 
-from jobs.storage.store import Store
+from jobs.storage.folder import is_optimisation
+from jobs.storage.problems import open_problem
 from runner.commands.flags import folder_argument
 from runner.output import replacing
 from schedules.errors import InputError
@@ -32,23 +33,39 @@ from schedules.errors import InputError
 def command(folder: Path, out: Path | None, point: int | None, axis: str | None, values: str | None) -> None:
     """Write the campaign in DIR (./campaign by default) as one HTML page, and print the page's path.
 
-    It reads only the store, so it shows what the last `collect` gathered.
+    It reads only the store, so it shows what the last `collect` gathered. Of an estimator's folder, it shows the
+    value against the step.
     """
     from runner.report.frame import DOCTYPE
-    from runner.report.page import render
 
-    store, target = Store.open(folder), out or folder / "report.html"
+    # One of several campaigns that share jobs has no folder of its own.
+    target = out or (
+        folder / "report.html" if folder.is_dir() else folder.parent / f"report-{folder.name}.html"
+    )
     if target.is_file() and target.suffix.lower() not in (".html", ".htm"):
         with target.open("rb") as file:
             if file.read(len(DOCTYPE)) not in (b"", DOCTYPE.encode()):
                 raise InputError(f"{target} exists and is not a report; give --out another name")
-    page = render(store, point, axis, None if values is None else _read_values(values, axis))
+    page = _page(folder, point, axis, None if values is None else _read_values(values, axis))
     if str(target) == "-":
         click.echo(page.encode(errors="replace"), nl=False)
     else:
         with replacing(target) as file:
             file.write(page)
         click.echo(target)
+
+
+def _page(folder: Path, point: int | None, axis: str | None, values: list[float] | None) -> str:
+    if not is_optimisation(folder):
+        from runner.report.page import render
+
+        return render(open_problem(folder), point, axis, values)
+    from jobs.optimisation.history import history
+    from runner.report.optimisation import render_history
+
+    if (point, axis) != (None, None):
+        raise InputError(f"--point and --axis need one step of the optimisation, such as {folder / '000001'}")
+    return render_history(history(folder), folder.resolve().name)
 
 
 def _read_values(text: str, name: str | None) -> list[float]:

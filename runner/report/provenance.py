@@ -83,7 +83,9 @@ def jobs_and_cost(status: Status, jobs: list[Job]) -> Markup:
     rows = [
         [
             job.job,
-            job.point if status.points > 1 else None,
+            (job.point if len(job.points) == 1 else f"{len(job.points):,} points")
+            if status.points > 1
+            else None,
             job.round if several_rounds else None,
             tag("span", job.state, kind=f"state {job.state}"),
             f"{job.circuits:,}",

@@ -6,7 +6,8 @@ differs from what was measured by the part
     d(t) = s sqrt(2 (1 - exp(-t / T))).
 
 A calibration of N shots, of which a part p read a qubit wrongly, is itself uncertain by the part 1 / sqrt(N p). So it
-is worth using while d is below that, up to t = T. Where its batches scatter by more than d, that scatter takes d's place.
+is worth using while d is below that, up to t = T. Where its batches
+scatter by more than d, that scatter takes d's place.
 """
 
 from __future__ import annotations

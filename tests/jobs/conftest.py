@@ -11,7 +11,14 @@ def provider(monkeypatch):
     """The backend named "remote". Sleeping only moves its clock."""
     clock = Clock()
     remote = Provider(clock)
-    for module in ("execution.sender", "execution.dispatch", "link", "execution.loop", "rounds.writer"):
+    for module in (
+        "execution.sender",
+        "execution.dispatch",
+        "link",
+        "execution.loop",
+        "rounds.writer",
+        "rounds.recent",
+    ):
         monkeypatch.setattr(import_module(f"jobs.{module}"), "time", clock)
     monkeypatch.setattr("runner.api.functions.time", clock)
     real = import_module("jobs.link").open_backend

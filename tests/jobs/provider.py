@@ -72,6 +72,7 @@ class Provider:
     def __post_init__(self):
         self.simulator = open_backend("aer")
         self.compile = self.simulator.compile
+        self.rng = np.random.default_rng(0)
 
     @property
     def finished_shots(self):
@@ -154,8 +155,7 @@ class Provider:
         if not self.misread:
             return counts
         bits = np.repeat(unpack(counts.outcomes, counts.qubits), counts.frequencies, axis=0)
-        rng = np.random.default_rng([len(self.bought), *counts.frequencies])
-        return Counts.from_bits(bits & (rng.random(bits.shape) > self.misread))
+        return Counts.from_bits(bits & (self.rng.random(bits.shape) > self.misread))
 
 
 def fail(job):

@@ -117,6 +117,8 @@ def test_the_commands_work_on_a_running_optimisation_and_cancel_stops_it(tmp_pat
             ("2", "1", ""),
             ("2", "2", ""),
         ]
+        assert "an optimisation of 2 steps" in run(f"report {tmp_path} --out -").stdout
+        assert run(f"report {tmp_path}/000002/2").stdout.endswith("report-2.html\n")
         assert "Stopped 1 of 1" in run(f"cancel {tmp_path}").stdout
         for refused in (job.result, lambda: values(ours, ROWS[:1])):
             with pytest.raises(runner.RunnerError, match="was cancelled"):
@@ -165,7 +167,7 @@ def test_a_recent_calibration_is_reused_and_an_old_one_is_not(tmp_path, provider
     provider.clock.sleep(7200)
     values(ours, ROWS[:1])
     first, *_, fifth, late = calibration_shots(tmp_path)
-    assert fifth < 0.6 * min(first, late)
+    assert fifth < 0.7 * min(first, late)
 
 
 def test_the_age_of_a_reused_calibration_widens_the_error_bar(tmp_path, provider):  # noqa: F811

@@ -106,7 +106,8 @@ def test_pubs_of_any_width_share_jobs_and_each_can_be_opened_alone(tmp_path, pro
         assert alone.status()["shots"] == found.metadata["shots"]
     stds = np.concatenate([each.data.stds.ravel() for each in results])
     assert results.metadata["covariance"].diagonal() == pytest.approx(stds**2)
-    assert results.metadata["covariance"][0, -1] != 0
+    third = runner.Campaign.open(results[2].metadata["campaigns"][0])
+    assert {each["kind"] for each in third.counts()} == {"setting"}, "it shares the first one's calibration"
     with pytest.raises(runner.InputError, match="3 campaigns that share jobs"):
         runner.Campaign.open(tmp_path / "000001")
 
