@@ -46,7 +46,7 @@ PROVIDERS = (
 _OBJECTS = (
     Provider("IBMBackend", "backends.ibm.cloud:IbmBackend", _IBM),
     Provider("FakeBackendV2", "backends.ibm.fake:FakeBackend", _IBM),
-    Provider("BackendV2", "backends.ibm.foreign:ForeignBackend"),
+    Provider("BackendV2", "backends.third_party.foreign:ForeignBackend"),
 )
 
 

@@ -19,8 +19,8 @@ from qiskit_ibm_runtime.fake_provider import FakeFez
 import runner
 from backends.circuits.preparation import Preparation
 from backends.compilation.operations import decode, wires_of
+from backends.compilation.target import to_circuit
 from backends.ibm.local_sampler import NoisySimulator, part_of
-from backends.ibm.target import to_circuit
 from backends.registry import open_backend
 from runner.readers import read_circuit, read_observable
 

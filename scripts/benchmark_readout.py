@@ -14,7 +14,7 @@ from benchmark_inputs import DATA, print_header, print_row
 from qiskit import QuantumCircuit
 
 import runner
-from backends.ibm.target import to_circuit
+from backends.compilation.target import to_circuit
 from backends.protocol import Piece, Request
 from backends.registry import open_backend
 from jobs.packing.split import pack

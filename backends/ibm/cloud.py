@@ -19,11 +19,11 @@ from urllib3.exceptions import ConnectTimeoutError
 
 from backends.compilation.chip import Chip
 from backends.compilation.compiler import ChipCompiler
+from backends.compilation.target import chip_of
 from backends.ibm.account import causes, classify, explain, http_response, log_in, reading
 from backends.ibm.batches import Batches
 from backends.ibm.pubs import piece_counts, to_pubs
 from backends.ibm.sampler import SHOT_MULTIPLE, TWIRL_SHOTS, Suppression
-from backends.ibm.target import chip_of
 from backends.ibm.transport import calling, single_attempts
 from backends.ibm.usage import REP_DELAY, between_shots, job_usage, seconds_left, unit_seconds
 from backends.protocol import (

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from backends.compilation.chip import Chip
 from backends.compilation.compiler import ChipCompiler
+from backends.compilation.target import chip_of
 from backends.ibm.sampler import Suppression
 from backends.ibm.snapshots import load_snapshot
-from backends.ibm.target import chip_of
 from backends.protocol import Device, Limits, Refused, Request
 from backends.simulators.in_process import LocalBackend, piece_seeds
 from backends.simulators.noisy.by_width import sample_noisy

@@ -17,8 +17,8 @@ from qiskit_aer.noise import NoiseModel, QuantumError, pauli_error
 from qiskit_aer.utils import transform_noise_model
 
 from backends.compilation.operations import Op, Program, wires_of
+from backends.compilation.target import to_circuit
 from backends.ibm.sampler import Suppression, counts_of
-from backends.ibm.target import to_circuit
 from backends.protocol import Refused
 from schedules.statistics.counts import Counts
 

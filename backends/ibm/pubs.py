@@ -14,8 +14,8 @@ from qiskit.circuit import ParameterVector
 from qiskit.transpiler import Target
 
 from backends.compilation.operations import Op, Program
+from backends.compilation.target import to_circuit
 from backends.ibm.sampler import counts_of_bits
-from backends.ibm.target import to_circuit
 from schedules.statistics.counts import Counts
 
 # Sharing a circuit changes the order of the pieces. So only those within about a minute's shots of each other

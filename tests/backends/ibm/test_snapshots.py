@@ -4,8 +4,8 @@ import sys
 import pytest
 from qiskit_ibm_runtime import fake_provider
 
+from backends.compilation.target import chip_of
 from backends.ibm.snapshots import load_snapshot
-from backends.ibm.target import chip_of
 
 CLASSES = {c.backend_name: c for c in vars(fake_provider).values() if hasattr(c, "backend_name")}
 

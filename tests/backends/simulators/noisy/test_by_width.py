@@ -11,9 +11,9 @@ from qiskit_aer.noise import NoiseModel
 from qiskit_aer.utils import transform_noise_model
 
 from backends.compilation.operations import Op
+from backends.compilation.target import to_circuit
 from backends.ibm.local_sampler import _as_kraus, _pauli_twirled, part_of
 from backends.ibm.snapshots import load_snapshot
-from backends.ibm.target import to_circuit
 from backends.protocol import Refused
 from backends.registry import open_backend
 from backends.simulators.noisy import by_width
