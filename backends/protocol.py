@@ -98,7 +98,7 @@ class Device:
     provider itself refuses a second job under one key. A new job may be missing from `find` for
     `listing_delay` seconds. `snapshot` has the graph, gates and errors. `account` names whoever is billed, who
     has `allowance` seconds of device time left, or no limit. An `unpriced` device may be paid for, but only its
-    user can tell.
+    user can tell. Unless it is `searchable`, a job whose id was not learned cannot be found.
     """
 
     name: str
@@ -115,6 +115,7 @@ class Device:
     account: str | None = None
     allowance: float | None = None
     unpriced: bool = False
+    searchable: bool = True
 
 
 def listing_delay() -> float:
@@ -130,7 +131,8 @@ class CompiledState:
     """The state circuit, placed and compiled once. `program` is in the backend's own storable form.
 
     Logical qubit i ends on the device's qubit `positions[i]`. If it is twirled, it runs `in_step` or not:
-    with a barrier after each layer and its waiting qubits echoed, or as the device schedules it.
+    with a barrier after each layer and its waiting qubits echoed, or as the device schedules it. Unless its gates
+    are the user's own, it `merges` the last ones with those of the measurement. `warnings` are not stored.
     """
 
     program: bytes
@@ -138,6 +140,8 @@ class CompiledState:
     layout: Layout
     two_qubit_gates: int = 0
     in_step: bool = False
+    merges: bool = False
+    warnings: tuple[str, ...] = field(default=(), compare=False)
 
 
 @dataclass(frozen=True)

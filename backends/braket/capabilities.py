@@ -67,12 +67,14 @@ def chip_of(name: str, document: Document) -> Chip:
         listed = entry.get("twoQubitGateFidelity") or ()
         native_gates = [each for each in listed if "clifford" not in (each.get("gateName") or "").lower()]
         couplers[a, b] = couplers[b, a] = _error(native_gates)
+    errors = _filled(sorted(pairs), couplers, known.get("twoQubitGateFidelity"), POOR_COUPLER)
     return Chip(
         name,
         *gates,
         readout_errors=_filled(labels, readout, known.get("readoutFidelity"), POOR_READOUT),
         pulse_errors=_filled(labels, pulses, known.get("singleQubitFidelity"), POOR_PULSE),
-        couplers=_filled(sorted(pairs), couplers, known.get("twoQubitGateFidelity"), POOR_COUPLER),
+        couplers=errors,
+        offered={"rzz": errors} if gates[1] == "rzz" else {},
         timing=replace(_timing(known, timing_of_kind(*gates)), barriers="barrier" in native),
     )
 

@@ -35,7 +35,7 @@ class Preparation:
         from qiskit import qpy
 
         buffer = io.BytesIO()
-        qpy.dump(circuit, buffer)
+        qpy.dump(_with_units(circuit) if "delay" in circuit.count_ops() else circuit, buffer)
         qubits = len(circuit.layout.final_index_layout()) if circuit.layout else circuit.num_qubits
         return cls("circuit", qubits, buffer.getvalue())
 
@@ -53,3 +53,16 @@ class Preparation:
     def statevector(self) -> Complexes:
         """The (2^qubits,) amplitudes, read-only, if `kind` is "statevector"."""
         return np.frombuffer(self.data, "<c16")
+
+
+def _with_units(circuit: QuantumCircuit) -> QuantumCircuit:
+    """QPY reads the length of every delay as dt, unless it is an expression."""
+    from qiskit.circuit import Delay, Duration
+    from qiskit.circuit.classical import expr
+
+    circuit = circuit.copy()
+    for index, instruction in enumerate(circuit.data):
+        if instruction.name == "delay" and (delay := instruction.operation).unit not in ("dt", "expr"):
+            length = expr.lift(getattr(Duration, delay.unit)(float(delay.duration)))
+            circuit.data[index] = instruction.replace(operation=Delay(length))
+    return circuit

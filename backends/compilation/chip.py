@@ -10,7 +10,7 @@ from math import exp, log1p, prod
 from statistics import median
 from typing import TYPE_CHECKING, Any
 
-from backends.compilation.operations import Op
+from backends.compilation.operations import FENCES, Op
 from backends.compilation.timing import TIMELESS, Timing, timing_of_kind
 from schedules.device.layout import Layout
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 # Providers list a coupler that is out of order with an error of 0.5 or 1.
 BROKEN = 0.25
-_NO_PULSE = ("rz", "barrier", "delay")
+_NO_PULSE = ("rz", *FENCES)
 
 
 def penalty(error: float) -> float:
@@ -32,8 +32,10 @@ class Chip:
     """Qubits go by the device's own labels; the keys of `readout_errors` are those that can be used.
 
     `pulses` and `entangler` are keys of the tables in `native`. `couplers` has the two-qubit gate's
-    average infidelity for each ordered pair on which it runs, and `rzz_errors` that of an RZZ of any angle,
-    where the chip offers one beside its entangler. Placement sets `wait`: about how many seconds a qubit will wait.
+    average infidelity for each ordered pair on which it runs. `offered` has that of each further gate, and of the
+    entangler if it takes any angle, by qubits or under () for all. `guessed` names the kinds of error for which the
+    device gave no figure. Where a user's noise model goes by the names of qubits and gates, circuits run `as_written`.
+    Placement sets `wait`: about how many seconds a qubit will wait.
     """
 
     name: str
@@ -42,8 +44,10 @@ class Chip:
     readout_errors: dict[int, float]
     pulse_errors: dict[int, float]
     couplers: dict[tuple[int, int], float]
-    rzz_errors: dict[tuple[int, int], float] = field(default_factory=dict)
+    offered: dict[str, dict[tuple[int, ...], float]] = field(default_factory=dict)
     timing: Timing = TIMELESS
+    guessed: tuple[str, ...] = ()
+    as_written: bool = False
     wait: float = 0.0
 
     @cached_property
@@ -99,8 +103,19 @@ class Chip:
 
     @property
     def noisy(self) -> bool:
-        """Whether it lists any error of readout or of a two-qubit gate."""
-        return any(self.readout_errors.values()) or any(self.couplers.values())
+        """Whether it has a noise model, or any error of readout or of a two-qubit gate."""
+        return self.as_written or any(self.readout_errors.values()) or any(self.couplers.values())
+
+    @property
+    def lists_gate_errors(self) -> bool:
+        """Whether the device itself gives some gate an error."""
+        tables: list[Mapping[Any, float]] = [self.couplers, self.pulse_errors, *self.offered.values()]
+        return "gate errors" not in self.guessed and any(any(errors.values()) for errors in tables)
+
+    @property
+    def assumptions(self) -> list[str]:
+        """In words, the kinds of figure that the device does not list."""
+        return [*self.guessed, *self.timing.assumptions]
 
     def direction(self, a: int, b: int) -> tuple[int, int]:
         """The order in which the entangler takes two coupled qubits."""
@@ -110,16 +125,24 @@ class Chip:
         """The entangler's average infidelity on two coupled qubits, given in either order."""
         return self.couplers[self.direction(a, b)]
 
-    def rzz_error(self, a: int, b: int) -> float | None:
-        """The infidelity of an RZZ of any angle on an ordered pair, or None if the chip has none there."""
-        return (self.couplers if self.entangler == "rzz" else self.rzz_errors).get((a, b))
+    def offered_error(self, name: str, qubits: tuple[int, ...]) -> float | None:
+        """The infidelity of one of the `offered` gates, or None if the chip does not have it on those qubits."""
+        errors = self.offered.get(name)
+        return errors.get(qubits, errors.get(())) if errors else None
+
+    def still_has(self, name: str, qubits: tuple[int, ...]) -> bool:
+        """Whether the qubits of an operation, and any coupler that it needs, are there."""
+        if not self.readout_errors.keys() >= set(qubits):
+            return False
+        coupled = len(qubits) != 2 or qubits in self.couplers
+        return coupled or self.offered_error(name.partition("@")[0], qubits) is not None
 
     def error(self, op: Op) -> float:
         """The average infidelity of a native operation."""
-        if op.name == "rzz" and op.qubits in self.rzz_errors:
-            return self.rzz_errors[op.qubits[0], op.qubits[1]]
+        if op.name in self.offered and (error := self.offered_error(op.name, op.qubits)) is not None:
+            return error
         if op.entangles:
-            return self.gate_error(*op.qubits)
+            return self.couplers.get(self.direction(*op.qubits), 0.0)
         return 0.0 if op.name in _NO_PULSE else self.pulse_errors.get(op.qubits[0], 0.0)
 
     def cost(self, ops: Iterable[Op]) -> float:
@@ -171,20 +194,25 @@ class Chip:
             "readout_errors": {str(qubit): error for qubit, error in self.readout_errors.items()},
             "pulse_errors": {str(qubit): error for qubit, error in self.pulse_errors.items()},
             "couplers": [[a, b, error] for (a, b), error in self.couplers.items()],
-            "rzz_errors": [[a, b, error] for (a, b), error in self.rzz_errors.items()],
+            "offered": {name: [[*on, e] for on, e in each.items()] for name, each in self.offered.items()},
             "timing": self.timing.to_json(),
+            "guessed": list(self.guessed),
+            "as_written": self.as_written,
         }
 
     @classmethod
     def from_snapshot(cls, name: str, snapshot: Mapping[str, Any]) -> Chip:
         """The inverse of `snapshot`. One of store format 1 or 2 has no times."""
         gates, times = (snapshot["pulses"], snapshot["entangler"]), snapshot.get("timing")
+        offered = snapshot.get("offered", {"rzz": snapshot.get("rzz_errors", ())})
         return cls(
             name,
             *gates,
             {int(qubit): error for qubit, error in snapshot["readout_errors"].items()},
             {int(qubit): error for qubit, error in snapshot["pulse_errors"].items()},
             {(a, b): error for a, b, error in snapshot["couplers"]},
-            {(a, b): error for a, b, error in snapshot.get("rzz_errors", ())},
+            {name: {tuple(on): error for *on, error in rows} for name, rows in offered.items()},
             Timing.from_json(times) if times else timing_of_kind(*gates),
+            tuple(snapshot.get("guessed", ())),
+            snapshot.get("as_written", False),
         )

@@ -4,17 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cache
+from typing import TYPE_CHECKING
 
 from backends.circuits.preparation import Preparation
 from backends.compilation.amplify.folding import Folder, one_twirl, runs_in_step
 from backends.compilation.amplify.layering import into_layers
 from backends.compilation.chip import Chip
-from backends.compilation.native import finish, flip_or_not, spell
-from backends.compilation.operations import Op, Program, decode, encode, two_qubit_gates, wires_of
+from backends.compilation.finishing import finish
+from backends.compilation.native import last_rotation, rotation, spell
+from backends.compilation.operations import (
+    FENCES,
+    Op,
+    Program,
+    decode,
+    encode,
+    two_qubit_gates,
+    unitary_of,
+    wires_of,
+)
 from backends.compilation.verification import verify
 from backends.protocol import CompiledExperiment, CompiledState, Refused, Request
 from schedules.errors import InputError
 from schedules.schedule import Experiment
+
+if TYPE_CHECKING:
+    from backends.compilation.placement import Placed
+
+_Parted = tuple[list[Op], dict[int, tuple[Op, ...]]]
 
 
 class ChipCompiler:
@@ -27,17 +43,30 @@ class ChipCompiler:
     def compile_state(
         self, preparation: Preparation, *, seed: int, like: CompiledState | None = None
     ) -> CompiledState:
-        from backends.compilation.placement import Placed, place
+        from backends.compilation.placement import Placed
 
+        chip = self.chip
         if preparation.kind != "circuit":
-            raise InputError(f"{self.chip.name} needs a circuit, not a statevector: use the backend aer")
+            raise InputError(f"{chip.name} needs a circuit, not a statevector: use the backend aer")
         earlier = Placed(list(decode(like.program)), like.positions) if like else None
-        circuit, any_angle = preparation.circuit(), preparation.any_angle
-        ops, positions = place(circuit, self.chip, seed % 2**32, earlier, any_angle=any_angle)
-        in_step = preparation.amplified and runs_in_step(ops, positions, self.chip)
-        as_run = one_twirl(ops, positions, self.chip, in_step=in_step) if preparation.amplified else ops
-        layout = self.chip.layout(positions, as_run)
-        return CompiledState(encode(ops), positions, layout, two_qubit_gates(ops), in_step)
+        ops, positions, kept, warnings = self.place(preparation, seed % 2**32, earlier)
+        in_step = preparation.amplified and runs_in_step(ops, positions, chip)
+        as_run = one_twirl(ops, positions, chip, in_step=in_step) if preparation.amplified else ops
+        if chip.guessed:
+            warnings += (
+                f"{chip.name} lists no {' and no '.join(chip.guessed)}, so the plan and its forecasts rest on "
+                "assumed figures. The corrections come from what is measured",
+            )
+        layout = chip.layout(positions, as_run)
+        return CompiledState(
+            encode(ops), positions, layout, two_qubit_gates(ops), in_step, not kept, warnings
+        )
+
+    def place(self, preparation: Preparation, seed: int, like: Placed | None) -> Placed:
+        """The state circuit in native gates on the chip's qubits."""
+        from backends.compilation.placement import place
+
+        return place(preparation.circuit(), self.chip, seed, like, any_angle=preparation.any_angle)
 
     def compile(self, state: CompiledState, experiments: Sequence[Experiment]) -> list[CompiledExperiment]:
         """A layer that undoes a later one runs on that one's couplers, so that both have the same noise."""
@@ -80,6 +109,17 @@ class ChipCompiler:
                 into_layers(decoded(written), decoded(added), positions, chip, in_step=in_step), chip
             )
 
+        @cache
+        def parted(written: bytes, added: bytes, positions: tuple[int, ...], merges: bool) -> _Parted:
+            fixed = () if merges else decoded(written)
+            body, last = _parted([*decoded(written), *decoded(added)][len(fixed) :], positions)
+            return [*fixed, *body], last
+
+        @cache
+        def ending(gates: tuple[Op, ...], qubit: int, flip: bool | None) -> list[Op]:
+            turn = unitary_of([*gates, *[Op("x", (qubit,))] * bool(flip)])
+            return rotation(turn, qubit, chip) if flip is None else last_rotation(turn, qubit, chip)
+
         programs = []
         for piece in request.pieces:
             state, experiment = piece.state, piece.experiment
@@ -95,11 +135,31 @@ class ChipCompiler:
                 folder = folder_of(written, added, positions, state.in_step)
                 ops = folder.twirled(experiment.gain, piece.twirl, flips, excited)
             else:
-                ops = [*decoded(written), *decoded(added)]
-                ops += [op for qubit, on in flips.items() for op in flip_or_not(qubit, on, chip)]
+                body, last = parted(written, added, positions, state.merges or not experiment.on_state)
+                ops = body + [
+                    op for qubit in positions for op in ending(last[qubit], qubit, flips.get(qubit))
+                ]
             programs.append(Program(finish(ops, chip), positions))
-        used = {op.qubits for ops, _ in programs for op in ops if op.name != "barrier"}
-        used.update((qubit,) for _, positions in programs for qubit in positions)
-        for on in sorted(used - chip.couplers.keys() - {(qubit,) for qubit in chip.readout_errors}):
-            raise Refused(f"{chip.name} no longer offers qubit {' with '.join(map(str, on))}: plan again")
+        used = {(op.name, op.qubits) for ops, _ in programs for op in ops if op.name != "barrier"}
+        used.update(("measure", (qubit,)) for _, positions in programs for qubit in positions)
+        if gone := [on for name, on in used if not chip.still_has(name, on)]:
+            raise Refused(
+                f"{chip.name} no longer offers qubit {' with '.join(map(str, min(gone)))}: plan again"
+            )
         return programs
+
+
+def _parted(ops: Sequence[Op], measured: Sequence[int]) -> _Parted:
+    """A circuit without the single-qubit gates that end it, and those on each `measured` qubit.
+
+    They become one rotation with its readout flip, whose noise a calibration then has too.
+    """
+    last: dict[int, list[Op]] = {qubit: [] for qubit in measured}
+    body, open_ = [], set(measured)
+    for op in reversed(ops):
+        if len(op.qubits) == 1 and op.qubits[0] in open_ and op.name not in FENCES:
+            last[op.qubits[0]].append(op)
+        else:
+            body.append(op)
+            open_.difference_update(op.qubits)
+    return body[::-1], {qubit: tuple(gates[::-1]) for qubit, gates in last.items()}

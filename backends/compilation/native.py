@@ -18,43 +18,77 @@ _ROUND_OFF = 1e-10
 
 
 class Pulses(NamedTuple):
-    """Rotations about X by a quarter and a half turn; without `quarter`, `r` turns by any angle.
+    """Rotations by a quarter and a half turn; without `quarter`, the latter's gate turns by any angle.
 
-    A chip that has no `rz` gets each one folded into the phases of the pulses after it.
+    They are about X, or about the axis at `azimuth` from it. On a chip that has no `rz`, `finish` removes it.
     """
 
     quarter: tuple[str, Angles] | None
     half: tuple[str, Angles]
     has_rz: bool = True
+    azimuth: float = 0.0
+
+    def turn(self, angle: float) -> tuple[str, Angles]:
+        """The pulse of any angle."""
+        return self.half[0], (tidy(angle), *self.half[1][1:])
 
 
 class Entangler(NamedTuple):
-    """CZ is the one-qubit gates `before`, the native gate with `angles`, then `after`, on qubits 0 and 1."""
+    """CZ is the one-qubit gates `before`, the native gate with `angles`, then `after`, on qubits 0 and 1.
+
+    A gate of iSWAP's kind runs twice, with `between` in between.
+    """
 
     angles: Angles = ()
     before: tuple[Op, ...] = ()
     after: tuple[Op, ...] = ()
+    between: tuple[Op, ...] = ()
 
 
-def _on_both(*names: str) -> tuple[Op, ...]:
-    return tuple(Op(name, (qubit,)) for name in names for qubit in (0, 1))
+def _on(qubits: Sequence[int], *names: str) -> tuple[Op, ...]:
+    return tuple(Op(name, (qubit,)) for name in names for qubit in qubits)
 
 
-_H = Op("h", (1,))
+_H, _BOTH = Op("h", (1,)), (0, 1)
+_ISWAP = Entangler((), _on([1], "sxdg"), _on([1], "sxdg") + _on(_BOTH, "s"), _on([0], "sxdg"))
 PULSES = {
     "sx": Pulses(("sx", ()), ("x", ())),
     "rx": Pulses(("rx", (pi / 2,)), ("rx", (pi,))),
-    "r+rz": Pulses(None, ("r", (pi, 0.0))),
-    "r": Pulses(None, ("r", (pi, 0.0)), has_rz=False),
     "gpi": Pulses(("gpi2", (0.0,)), ("gpi", (0.0,)), has_rz=False),
+    "r+rz": Pulses(None, ("r", (pi, 0.0))),
+    "rx+rz": Pulses(None, ("rx", (pi,))),
+    "ry+rz": Pulses(None, ("ry", (pi,)), azimuth=pi / 2),
+    "r": Pulses(None, ("r", (pi, 0.0)), has_rz=False),
+    "u": Pulses(None, ("u", (pi, -pi / 2, pi / 2)), has_rz=False),
+    "rx+ry": Pulses(None, ("rx", (pi,)), has_rz=False),
 }
+# The first that a device has on the most couplers is used.
 ENTANGLERS = {
     "cz": Entangler(),
     "ecr": Entangler((), (_H, Op("sdg", (0,)), Op("y", (0,)), Op("sx", (1,))), (_H,)),
     "cx": Entangler((), (_H,), (_H,)),
-    "rzz": Entangler((pi / 2,), (), _on_both("sdg")),
-    "rxx": Entangler((pi / 2,), _on_both("h"), _on_both("h", "sdg")),
+    "rzz": Entangler((pi / 2,), (), _on(_BOTH, "sdg")),
+    "rxx": Entangler((pi / 2,), _on(_BOTH, "h"), _on(_BOTH, "h", "sdg")),
+    "ryy": Entangler((pi / 2,), _on(_BOTH, "sx"), _on(_BOTH, "sxdg", "sdg")),
+    "rzx": Entangler((pi / 2,), (_H,), (_H, *_on(_BOTH, "sdg"))),
+    "cp": Entangler((pi,)),
+    "cy": Entangler((), _on([1], "sxdg"), _on([1], "sx")),
+    "iswap": _ISWAP,
+    "xx_plus_yy": _ISWAP._replace(angles=(-pi, 0.0)),
 }
+# Those that are an RZZ between single-qubit gates at any angle.
+ROTATIONS = ("rzz", "rxx", "ryy", "rzx")
+
+
+def most_pulses(chip: Chip) -> int:
+    """What any rotation can be spelled with: two quarter turns, or one pulse of any angle."""
+    return 2 if PULSES[chip.pulses].quarter else 1
+
+
+def pulse_names(chip: Chip) -> set[str]:
+    """The single-qubit gates in which the chip's circuits are spelled, apart from `rz`."""
+    quarter, half, *_ = PULSES[chip.pulses]
+    return {"rx", "ry"} if chip.pulses == "rx+ry" else {half[0], (quarter or half)[0]}
 
 
 def spell(ops: Iterable[Op], chip: Chip) -> list[Op]:
@@ -80,10 +114,11 @@ def spell(ops: Iterable[Op], chip: Chip) -> list[Op]:
             rotate(op, op.qubits[0])
             continue
         pair = chip.direction(*op.qubits)
-        for gate in entangler.before:
-            rotate(gate, pair[gate.qubits[0]])
-        flush(pair)
-        native.append(Op(chip.entangler, pair, entangler.angles))
+        for gates in [entangler.before, entangler.between] if entangler.between else [entangler.before]:
+            for gate in gates:
+                rotate(gate, pair[gate.qubits[0]])
+            flush(pair)
+            native.append(Op(chip.entangler, pair, entangler.angles))
         for gate in entangler.after:
             rotate(gate, pair[gate.qubits[0]])
     flush(sorted(pending))
@@ -93,39 +128,11 @@ def spell(ops: Iterable[Op], chip: Chip) -> list[Op]:
 @cache
 def wraps(entangler: str) -> tuple[tuple[Complexes, Complexes], tuple[Complexes, Complexes]]:
     """The matrices on each qubit, before and after, that make a CZ of a native gate."""
-    _, before, after = ENTANGLERS[entangler]
+    _, before, after, _ = ENTANGLERS[entangler]
     first, second, third, fourth = (
         unitary_of(op for op in ops if op.qubits == (qubit,)) for ops in (before, after) for qubit in (0, 1)
     )
     return (first, second), (third, fourth)
-
-
-def flip_or_not(qubit: int, flipped: bool, chip: Chip) -> list[Op]:
-    """A readout flip for a circuit that is not twirled: two quarter turns that add up or cancel.
-
-    A qubit relaxes during a pulse. With a pulse only where there is a flip, that would weigh on a calibration,
-    which always flips to 1, more than on the state. With the same pulses either way it is one more readout error.
-    """
-    name, angles = PULSES[chip.pulses].quarter or ("r", (pi / 2, 0.0))
-    pulse = Op(name, (qubit,), angles)
-    return [pulse, Op("rz", (qubit,), (0.0 if flipped else pi,)), pulse]
-
-
-def finish(ops: Iterable[Op], chip: Chip) -> list[Op]:
-    """The gates to send for a whole circuit, after which every qubit is only measured."""
-    if PULSES[chip.pulses].has_rz:
-        return list(ops)
-    frames: dict[int, float] = {}
-    folded = []
-    for op in ops:
-        frame = frames.get(op.qubits[0], 0.0)
-        if op.name == "rz":
-            frames[op.qubits[0]] = frame + op.angles[0]
-        elif op.entangles or op.name in ("barrier", "delay"):
-            folded.append(op)
-        else:
-            folded.append(op._replace(angles=(*op.angles[:-1], _tidy(op.angles[-1] - frame) % tau)))
-    return folded
 
 
 def touching(ops: Sequence[Op], qubits: Iterable[int], chip: Chip) -> list[Op]:
@@ -133,33 +140,50 @@ def touching(ops: Sequence[Op], qubits: Iterable[int], chip: Chip) -> list[Op]:
     used, pulses = wires_of(op for op in ops if op.name != "barrier"), PULSES[chip.pulses]
     nothing: list[tuple[str, Angles]] = [("rz", (0.0,))]
     if not pulses.has_rz:
-        nothing = [pulses.half] * 2 if pulses.quarter else [("r", (0.0, 0.0))]
+        nothing = [pulses.half] * 2 if pulses.quarter else [pulses.turn(0.0)]
     return [*(Op(name, (q,), angles) for q in qubits if q not in used for name, angles in nothing), *ops]
 
 
-def rotation(unitary: Complexes, qubit: int, chip: Chip, *, least: int = 0) -> list[Op]:
-    """A 2 x 2 unitary, up to a phase, as `rz` gates and the fewest of the chip's pulses, but at least `least`.
-
-    Any is RZ(after) RX(polar) RZ(before), and RX(t) = RZ(pi / 2) SX RZ(t + pi) SX RZ(pi / 2).
-    """
+def euler_angles(unitary: Complexes) -> tuple[float, float, float]:
+    """(before, polar, after), with which a 2 x 2 unitary is RZ(after) RX(polar) RZ(before) up to a phase."""
     (a, b), (c, d) = unitary.tolist()
-    polar, pulses = 2 * atan2(abs(c), abs(a)), PULSES[chip.pulses]
+    polar = 2 * atan2(abs(c), abs(a))
     after = phase(1j * c * a.conjugate()) if _ROUND_OFF < polar < pi - _ROUND_OFF else 0.0
     # Beside a pole the two angles are ill defined, but their sum or difference must be exact.
     before = phase(d * a.conjugate()) - after if polar < pi / 2 else phase(b * c.conjugate()) + after
+    return before, polar, after
+
+
+def rotation(unitary: Complexes, qubit: int, chip: Chip, *, least: int = 0) -> list[Op]:
+    """A 2 x 2 unitary, up to a phase, as `rz` gates and the fewest of the chip's pulses, but at least `least`."""
+    return [op for op in _rotation(unitary, qubit, chip, least) if op.name != "rz" or op.angles[0]]
+
+
+def last_rotation(unitary: Complexes, qubit: int, chip: Chip) -> list[Op]:
+    """The rotation before a twirled readout. Only its angles depend on `unitary`, and it has no last `rz`.
+
+    A qubit relaxes during a pulse. With a pulse only where there is a flip, that would weigh on a calibration,
+    which always flips to 1, more than on the state. With the same pulses either way it is one more readout error.
+    """
+    return _rotation(unitary, qubit, chip, 2)[:-1]
+
+
+def _rotation(unitary: Complexes, qubit: int, chip: Chip, least: int) -> list[Op]:
+    """From quarter turns, RX(t) = RZ(pi / 2) SX RZ(t + pi) SX RZ(pi / 2)."""
+    (before, polar, after), pulses = euler_angles(unitary), PULSES[chip.pulses]
     steps: list[float | tuple[str, Angles]]
     if polar < _ROUND_OFF and not least:
         steps = [before]
+    elif pulses.quarter is None:
+        steps = [before + pulses.azimuth, pulses.turn(polar), after - pulses.azimuth]
     elif pi - polar < _ROUND_OFF and least < 2:
         steps = [before, pulses.half]
-    elif pulses.quarter is None:
-        steps = [before, ("r", (_tidy(polar), 0.0)), after]
     elif abs(polar - pi / 2) < _ROUND_OFF and least < 2:
         steps = [before, pulses.quarter, after]
     else:
         steps = [before + pi / 2, pulses.quarter, polar + pi, pulses.quarter, after + pi / 2]
-    gates = [step if isinstance(step, tuple) else ("rz", (_tidy(step),)) for step in steps]
-    return [Op(name, (qubit,), angles) for name, angles in gates if name != "rz" or angles[0]]
+    gates = [step if isinstance(step, tuple) else ("rz", (tidy(step),)) for step in steps]
+    return [Op(name, (qubit,), angles) for name, angles in gates]
 
 
 def pulse_count(unitary: Complexes) -> int:
@@ -173,7 +197,7 @@ def turns_over(unitary: Complexes) -> bool:
     return bool(abs(unitary[0, 0]) < _ROUND_OFF / 2)
 
 
-def _tidy(angle: float) -> float:
+def tidy(angle: float) -> float:
     """In [-pi, pi], and exactly on a quarter turn if only round-off parts it from one."""
     angle = remainder(angle, tau)
     nearest = round(angle / (pi / 2)) * (pi / 2)

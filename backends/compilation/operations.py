@@ -12,9 +12,17 @@ import numpy as np
 
 from schedules.pauli.bits import Complexes
 
+# What orders and times a circuit, and does nothing to its ideal state. A stretch is a delay of no length yet.
+FENCES = ("barrier", "delay", "stretch")
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
+
 
 class Op(NamedTuple):
-    """A gate under Qiskit's name for it, or IonQ's `gpi` or `gpi2`, with its angles in radians."""
+    """A gate under Qiskit's name for it, or IonQ's `gpi`, `gpi2` or `ms`, with its angles in radians.
+
+    A label that a noise model can go by follows the name, after an "@". A delay's angles are its length in the
+    device's ticks, or its length and the seconds in its unit.
+    """
 
     name: str
     qubits: tuple[int, ...]
@@ -24,6 +32,11 @@ class Op(NamedTuple):
     def entangles(self) -> bool:
         """Whether it is a two-qubit gate."""
         return len(self.qubits) == 2 and self.name != "barrier"
+
+    def delay_seconds(self, tick: float) -> float:
+        """A delay's length, on a device whose ticks take `tick` seconds."""
+        length, unit, *_ = (*self.angles, tick)
+        return length * unit
 
 
 class Program(NamedTuple):
@@ -57,9 +70,18 @@ def two_qubit_gates(ops: Iterable[Op]) -> int:
 @lru_cache(maxsize=4096)
 def qiskit_gate(name: str, angles: tuple[float, ...] = ()) -> Any:
     """An `Op`'s gate as a Qiskit object, which callers share and must not change."""
+    name, _, label = name.partition("@")
     if name in ("gpi", "gpi2"):
         name, angles = "r", (pi if name == "gpi" else pi / 2, *angles)
-    return _standard_gates()[name].base_class(*angles)
+    elif name == "ms":
+        from qiskit.circuit.library import UnitaryGate
+
+        phases = np.kron(matrix("rz", angles[1:2]), matrix("rz", angles[:1]))
+        return UnitaryGate(phases @ matrix("rxx", angles[2:]) @ phases.conj())
+    kind = standard_gates()[name].base_class
+    if name == "delay":
+        return kind(angles[0], next((unit for unit, size in SECONDS.items() if (size,) == angles[1:]), "dt"))
+    return kind(*angles, label=label) if label else kind(*angles)
 
 
 @lru_cache(maxsize=4096)
@@ -76,8 +98,15 @@ def unitary_of(ops: Iterable[Op]) -> Complexes:
     return unitary
 
 
+def alike(first: Complexes, second: Complexes) -> bool:
+    """Whether two unitaries are equal but for a phase and round-off."""
+    overlap = np.vdot(first, second) / len(first) if first.shape == second.shape else 0
+    return bool(overlap) and bool(np.abs(first * overlap - second).max() < 1e-9)
+
+
 @cache
-def _standard_gates() -> dict[str, Any]:
+def standard_gates() -> dict[str, Any]:
+    """Qiskit's, by name."""
     from qiskit.circuit.library import get_standard_gate_name_mapping
 
     return get_standard_gate_name_mapping()

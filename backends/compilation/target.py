@@ -13,57 +13,95 @@ from qiskit.transpiler import Target
 
 from backends.compilation.chip import Chip
 from backends.compilation.error_figures import POOR_COUPLER, POOR_PULSE, POOR_READOUT, filled
+from backends.compilation.native import ENTANGLERS, pulse_names
 from backends.compilation.operations import Op, qiskit_gate, wires_of
+from backends.compilation.target_gates import Native, native_gates
 from backends.compilation.timing import timing_of_kind
 
-# A simulator that states no width is taken to have this many qubits.
-_DEFAULT_QUBITS = 32
+# A simulator that states no width is taken to have the first number of qubits. One that couples them all is taken
+# to have at most the second, since a chip lists every pair.
+_DEFAULT_QUBITS, _MOST_COUPLED = 32, 128
+# The keys of `PULSES` with the gates that each needs, the pulse first, from the fewest pulses to the most. The
+# oldest of IBM's gates have `u2` for a quarter turn.
+_PULSE_SETS = (
+    ("sx", ("u2", "u1")),
+    ("r+rz", ("r", "rz")),
+    ("rx+rz", ("rx", "rz")),
+    ("ry+rz", ("ry", "rz")),
+    ("sx", ("sx", "rz")),
+    ("u", ("u",)),
+    ("r", ("r",)),
+    ("gpi", ("gpi2", "gpi")),
+    ("rx+ry", ("rx", "ry")),
+)
 
 
-def chip_of(name: str, target: Target, *, hardware: bool = False) -> Chip:
-    """The device's working qubits, couplers and errors. A missing figure counts as a poor one.
+def chip_of(name: str, target: Target, *, hardware: bool = False, pulses: str | None = None) -> Chip:
+    """The device's working qubits, couplers, gates and errors. A missing figure counts as a poor one.
 
     Args:
         name: The device's.
-        target: Without `rz`, `sx`, `x` and one of `cz`, `ecr` and `cx`, it needs its circuits translated.
+        target: If we cannot spell its gates, circuits are spelled in `sx` and `cz`, and Qiskit translates them.
         hardware: Whether it has noise even where it states no figure of a kind at all.
+        pulses: A key of `PULSES`, in place of the one that takes the fewest pulses.
     """
-    qubits = range(target.num_qubits or _DEFAULT_QUBITS)
-    names = target.operation_names
-    pair_gates = [gate for gate in ("cz", "ecr", "cx") if gate in names] or [
-        gate for gate in sorted(names) if target.operation_from_name(gate).num_qubits == 2
-    ]
-    pulse = next((gate for gate in ("sx", "u2", "r", "rx", "u") if gate in names), "")
-    readout = _errors(target, "measure", POOR_READOUT * hardware) or {(qubit,): 0.0 for qubit in qubits}
-    pulses = _errors(target, pulse, POOR_PULSE * hardware) or dict.fromkeys(readout, 0.0)
-    usable = {on[0] for on in readout.keys() & pulses.keys()}
-    couplers = {}
-    if pair_gates:
-        listed = _errors(target, pair_gates[0], POOR_COUPLER * hardware)
-        couplers = listed or dict.fromkeys(permutations(qubits, 2), 0.0)
-    entangler = pair_gates[0] if pair_gates[:1] in (["ecr"], ["cx"]) else "cz"
+    natives, width = native_gates(target), target.num_qubits or _DEFAULT_QUBITS
+    usable_sets = (
+        each for each in _PULSE_SETS if natives.keys() >= set(each[1]) and pulses in (None, each[0])
+    )
+    pulses, (pulse, *_) = next(usable_sets, ("sx", ("sx",)))
+    entangler, gate = _entangler(target, natives, pulses)
+    pulse = natives[pulse].name if pulse in natives else ""
+    couplers = _errors(target, gate, POOR_COUPLER * hardware)
+    if () in couplers:
+        pairs = coupled_pairs(target)
+        width = width if pairs else min(width, _MOST_COUPLED)
+        couplers = dict.fromkeys(pairs or permutations(range(width), 2), couplers[()])
+
+    def by_qubit(gate: str, default: float) -> dict[int, float]:
+        errors = _errors(target, gate, default * hardware) or {(): default * hardware}
+        return (
+            dict.fromkeys(range(width), errors[()]) if () in errors else {on[0]: errors[on] for on in errors}
+        )
+
+    readout, pulse_errors = by_qubit("measure", POOR_READOUT), by_qubit(pulse, POOR_PULSE)
+    usable = readout.keys() & pulse_errors.keys() & set(range(width))
     lifetimes = [((qubit,), each) for qubit, each in enumerate(target.qubit_properties or ()) if each]
-    timing = timing_of_kind("sx", entangler).with_figures(
+    timing = timing_of_kind(pulses, entangler).with_figures(
         pulse=_durations(target, pulse),
-        gate=_durations(target, pair_gates[0] if pair_gates else ""),
+        gate=_durations(target, gate),
         readout=_durations(target, "measure"),
         t1={on: each.t1 for on, each in lifetimes},
         t2={on: each.t2 for on, each in lifetimes},
     )
-    return Chip(
+    kinds = {"gate errors": gate, "pulse errors": pulse, "readout errors": "measure"}
+    chip = Chip(
         name,
-        pulses="sx",
-        entangler=entangler,
-        readout_errors={qubit: readout[qubit,] for qubit in sorted(usable)},
-        pulse_errors={qubit: pulses[qubit,] for qubit in sorted(usable)},
+        pulses,
+        entangler,
+        readout_errors={qubit: readout[qubit] for qubit in sorted(usable)},
+        pulse_errors={qubit: pulse_errors[qubit] for qubit in sorted(usable)},
         couplers={(a, b): error for (a, b), error in couplers.items() if a in usable and b in usable},
-        rzz_errors={(a, b): e for (a, b), e in _errors(target, "rzz", 0.0).items() if e},
         timing=replace(timing, tick=target.dt or 0.0, barriers=True),
+        guessed=tuple(kind for kind, of in kinds.items() if hardware and of and not _has_errors(target, of)),
     )
+    return replace(chip, offered=_offered(target, natives, chip, hardware))
+
+
+def coupled_pairs(target: Target) -> list[tuple[int, int]]:
+    """Empty if any two qubits may share a gate. Aer gives a target couplers that its gates do not show."""
+    coupling = target.build_coupling_map()
+    return [] if coupling is None else list(coupling.get_edges())
 
 
 def to_circuit(
-    ops: Sequence[Op], positions: Sequence[int], target: Target, wires: Mapping[int, int] | None = None
+    ops: Sequence[Op],
+    positions: Sequence[int],
+    target: Target,
+    wires: Mapping[int, int] | None = None,
+    *,
+    natives: Mapping[str, Native] | None = None,
+    narrow: bool = False,
 ) -> QuantumCircuit:
     """The gates and measurements as a Qiskit circuit that the target can run.
 
@@ -72,24 +110,67 @@ def to_circuit(
         positions: Bit i of the register `c` reads `positions[i]`.
         target: The circuit is as wide as this, and is translated if it lacks one of the gates.
         wires: Renumbers the chip's qubits, for a target that is part of a chip.
+        natives: The target's gates, if any of them is not Qiskit's own.
+        narrow: End the circuit at its last qubit in use.
     """
-    width = target.num_qubits or 1 + max(wires_of(ops).union(positions))
-    circuit = QuantumCircuit(width, len(positions), name="setting")
+    width = (not narrow and target.num_qubits) or 1 + max(wires_of(ops).union(positions))
+    circuit, natives = QuantumCircuit(width, len(positions), name="setting"), natives or {}
     if wires is not None:
         ops = [op._replace(qubits=tuple(wires[qubit] for qubit in op.qubits)) for op in ops]
     for op in ops:
-        circuit._append(_instruction(op, width))
+        circuit._append(_instruction(op, width, natives.get(op.name)))
     circuit.measure([qubit if wires is None else wires[qubit] for qubit in positions], circuit.clbits)
-    if {op.name for op in ops} <= {"barrier", *target.operation_names}:
+    if all("@" in name for name in {op.name for op in ops} - {"barrier", *natives, *target.operation_names}):
         return circuit
     return transpile(circuit, target=target, initial_layout=list(range(width)), optimization_level=0)
 
 
 @lru_cache(maxsize=1 << 16)
-def _instruction(op: Op, width: int) -> CircuitInstruction:
+def _instruction(op: Op, width: int, native: Native | None) -> CircuitInstruction:
     """The twirls of a circuit are made of the same few."""
-    gate = Barrier(len(op.qubits)) if op.name == "barrier" else qiskit_gate(op.name, op.angles)
+    if op.name == "barrier":
+        gate = Barrier(len(op.qubits))
+    else:
+        gate = native.make(*op.angles) if native and native.make else qiskit_gate(op.name, op.angles)
     return CircuitInstruction(gate, QuantumRegister(width, "q")[list(op.qubits)])
+
+
+def _entangler(target: Target, natives: Mapping[str, Native], pulses: str) -> tuple[str, str]:
+    """Our name for the two-qubit gate to use, and the target's; which is "" if it has none."""
+    # IonQ's pulses can only have their phases shifted, which the other gates would not allow.
+    shiftable = ("cz", "rzz", "cp", "iswap", *["rxx"] * ("ms" in natives))
+    names = [name for name in (shiftable if pulses == "gpi" else ENTANGLERS) if name in natives]
+    known = [(name, natives[name].name) for name in names] or [
+        ("cz", name) for name in sorted(target.operation_names) if _width(target, name) == 2
+    ]
+
+    def reach(gate: tuple[str, str]) -> float:
+        return float("inf") if None in target[gate[1]] else len(set(map(frozenset, target[gate[1]])))
+
+    return max(known, key=reach, default=("cz", ""))
+
+
+def _offered(
+    target: Target, natives: Mapping[str, Native], chip: Chip, hardware: bool
+) -> dict[str, dict[tuple[int, ...], float]]:
+    offered = {"delay": {tuple[int, ...](): 0.0}} if "delay" in target else {}
+    for name, native in natives.items():
+        spelled = name in ("rz", *pulse_names(chip)) or (
+            name == chip.entangler and not ENTANGLERS[name].angles
+        )
+        allowed = name in ("rzz", "ms", chip.entangler) if chip.pulses == "gpi" else True
+        if native.any_angle and allowed and not spelled:
+            poor = POOR_COUPLER if _width(target, native.name) == 2 else POOR_PULSE
+            offered[name] = _errors(target, native.name, poor * hardware)
+    return offered
+
+
+def _width(target: Target, name: str) -> object:
+    return target.operation_from_name(name).num_qubits
+
+
+def _has_errors(target: Target, gate: str) -> bool:
+    return gate in target and any(each and each.error is not None for each in target[gate].values())
 
 
 def _durations(target: Target, gate: str) -> dict[tuple[int, ...], float | None]:
@@ -98,8 +179,6 @@ def _durations(target: Target, gate: str) -> dict[tuple[int, ...], float | None]
 
 
 def _errors(target: Target, gate: str, default: float) -> dict[tuple[int, ...], float]:
-    """Empty for a gate that is absent, or that runs on any qubits."""
+    """Empty for a gate that is absent. The key () stands for any qubits."""
     listed = target[gate].items() if gate in target else ()
-    return filled(
-        {on: properties and properties.error for on, properties in listed if on is not None}, default
-    )
+    return filled({on or (): properties and properties.error for on, properties in listed}, default)

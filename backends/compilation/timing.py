@@ -13,7 +13,7 @@ from dataclasses import dataclass, field, replace
 from statistics import median
 from typing import Any, NamedTuple
 
-from backends.compilation.operations import Op
+from backends.compilation.operations import FENCES, Op
 
 _FIGURES = {"pulse": "durations", "gate": "durations", "readout": "durations", "t1": "T1", "t2": "T2"}
 
@@ -76,7 +76,7 @@ class Timing:
         if op.name in ("rz", "barrier"):
             return 0.0
         if op.name == "delay":
-            return op.angles[0] * self.tick
+            return op.delay_seconds(self.tick)
         return self.figure("gate" if op.entangles else "pulse", *op.qubits)
 
     def duration(self, ops: Sequence[Op], measured: Iterable[int] = ()) -> float:
@@ -100,7 +100,8 @@ class Timing:
             on, length = op.qubits, self.seconds(op)
             end = max([held[qubit] for qubit in on])
             held.update(dict.fromkeys(on, end + length))
-            if op.name in ("barrier", "delay"):
+            # A wider gate runs only under a user's noise model, and is left out of the forecast.
+            if op.name in FENCES or len(on) > 2:
                 continue
             waits = [end - used.get(qubit, end) if length else 0.0 for qubit in on]
             if length:
@@ -152,8 +153,8 @@ TIMELESS = replace(_kind(0.0, 0.0, 0.0, 1e9, 1e9), assumed=())
 
 def timing_of_kind(pulses: str, entangler: str) -> Timing:
     """That of the kind of hardware which has these native gates, named as in `Chip`."""
-    if entangler in ("rzz", "rxx", "ms"):
+    if entangler in ("rzz", "rxx", "ryy"):
         return TRAPPED_IONS
-    if entangler in ("ecr", "cx"):
+    if entangler in ("ecr", "cx", "rzx"):
         return CROSS_RESONANCE
     return TUNABLE_COUPLERS if pulses == "sx" else TUNABLE_QUBITS

@@ -267,7 +267,7 @@ class IbmBackend(ChipCompiler):
             if self._calibration is None or documents != self._documents:
                 _install(backend, *json.loads(documents))
                 rep_delay = getattr(backend.configuration(), "default_rep_delay", None)
-                chip = chip_of(self._name, backend.target, hardware=True)
+                chip = chip_of(self._name, backend.target, hardware=True, pulses="sx")
                 self._calibration, self._documents = (
                     (chip, between_shots(backend.target, rep_delay)),
                     documents,

@@ -40,7 +40,7 @@ class FakeBackend(ChipCompiler, LocalBackend):
 
     @cached_property
     def chip(self) -> Chip:
-        return chip_of(self._snapshot.name, self._snapshot.target)
+        return chip_of(self._snapshot.name, self._snapshot.target, pulses="sx")
 
     def describe(self) -> Device:
         chip, limits = self.chip, Limits(mixed_shots=True)

@@ -15,9 +15,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from math import ceil, exp
 
-from backends.compilation.amplify.frames import Spellings, folded_in_place, passages
-from backends.compilation.amplify.layering import BARE, Layer, Layered, Run, into_layers, most_pulses
+from backends.compilation.amplify.frames import Spellings, folded_in_place, framed
+from backends.compilation.amplify.layering import BARE, Layer, Layered, Run, into_layers
 from backends.compilation.chip import Chip
+from backends.compilation.native import most_pulses
 from backends.compilation.operations import Op
 from schedules.mitigation.twirls import Twirl, echo_flips, folded_pairs, gate_twirls
 
@@ -31,7 +32,7 @@ def runs_in_step(ops: Sequence[Op], positions: Sequence[int], chip: Chip) -> boo
 
     One with delays was timed by its author, and stays so.
     """
-    if not chip.timing.barriers or any(op.name == "delay" for op in ops):
+    if chip.as_written or not chip.timing.barriers or any(op.name == "delay" for op in ops):
         return False
     free, held = (one_twirl(ops, positions, chip, in_step=in_step) for in_step in (False, True))
     unechoed = exp((1 - _WITHOUT_ECHO) * chip.timing.idle_faults(free, positions))
@@ -114,13 +115,8 @@ class Folder:
         """
         spelled = {qubit: self._spellings(run, qubit) for qubit, run in self._runs(layer, kind)}
         gates = [
-            (
-                op,
-                spelled.pop(op.qubits[0]),
-                spelled.pop(op.qubits[1]),
-                passages(op.name, op.angles, inverse=kind == 1),
-            )
-            for op in layer.gates
+            (op, spelled.pop(op.qubits[0]), spelled.pop(op.qubits[1]), passage)
+            for op, passage in (framed(op, inverse=kind == 1) for op in layer.gates)
         ]
         return gates, [(q, spellings) for q, spellings in spelled.items() if not layer.runs.get(q, BARE).kept]
 

@@ -15,9 +15,9 @@ import numpy as np
 
 from backends.compilation.amplify.layering import Run
 from backends.compilation.chip import Chip
-from backends.compilation.native import rotation
-from backends.compilation.operations import Op, matrix, unitary_of
-from schedules.errors import RunnerError
+from backends.compilation.native import euler_angles, rotation, tidy
+from backends.compilation.operations import Op, matrix, qiskit_gate, unitary_of
+from schedules.errors import InputError
 
 _FRAMES = np.array([np.diag([1, 1j**s])[:: 1 - 2 * x] for s in range(4) for x in range(2)])
 # A draw's six bits, from the lowest: the S, Z and X parts of the frames of a gate's two qubits.
@@ -26,26 +26,37 @@ _DRAWN = [
     for draw in range(64)
 ]
 _PAIRS = np.array([np.kron(_FRAMES[second], _FRAMES[first]) for first, second in _DRAWN])
-# The gates whose last angle changes sign when an X is moved through them.
-_AZIMUTHAL = ("rz", "r", "gpi", "gpi2")
+
+
+def framed(op: Op, *, inverse: bool) -> tuple[Op, list[tuple[int, ...]]]:
+    """A gate, and for each draw two frames before it and two after, with which it acts as `op` or as its inverse.
+
+    The gate is `op` itself, unless only other angles can invert it.
+
+    Raises:
+        InputError: If nothing can.
+    """
+    if passages := _passages(op.name, op.angles, inverse):
+        return op, passages
+    gate = qiskit_gate(op.name, op.angles)
+    if gate.inverse().name != gate.name:
+        raise InputError(f"--target ideal cannot amplify the noise of {gate.name}: decompose it")
+    return framed(op._replace(angles=tuple(gate.inverse().params)), inverse=False)
 
 
 @lru_cache(maxsize=4096)
-def passages(name: str, angles: tuple[float, ...], *, inverse: bool) -> list[tuple[int, ...]]:
-    """For each draw, the two frames before a gate U and the two after it, with which it acts as U or as U^-1.
+def _passages(name: str, angles: tuple[float, ...], inverse: bool) -> list[tuple[int, ...]]:
+    """Empty if no frames pass.
 
     A draw that the gate would not turn into frames has its lowest bits changed. A Clifford gate takes every
     Pauli. A rotation such as RZZ takes the half that commute with it, and the other half invert it.
-
-    Raises:
-        RunnerError: If no frames pass the gate.
     """
     gate = matrix(name, angles)
     images = gate @ _PAIRS @ (gate if inverse else gate.conj().T)
     overlaps = np.abs(images.reshape(64, -1) @ _PAIRS.reshape(64, -1).conj().T)
     passes, after = (overlaps.max(axis=1) > 4 - 1e-11).tolist(), overlaps.argmax(axis=1)
     if not any(passes):
-        raise RunnerError(f"--target ideal cannot twirl {name}{angles}: give the circuit uncompiled")
+        return []
     taken = [next(draw ^ change for change in range(64) if passes[draw ^ change]) for draw in range(64)]
     return [(*_DRAWN[draw], *_DRAWN[after[draw]]) for draw in taken]
 
@@ -70,14 +81,24 @@ class Spellings(dict[tuple[int, int], list[Op]]):
 def folded_in_place(run: Run, qubit: int, frame: int, pairs: int) -> list[Op]:
     """A run that is kept as written, with each pulse undone and redone `pairs` times, and its delays stretched.
 
-    The frame's S part is undone first. Its X part passes through the run, and is the frame afterwards.
+    The frame's S part is undone first. Its X part passes through the run, and is the frame afterwards. Any
+    single-qubit gate is its own inverse, and its own image under X, between suitable Z rotations.
     """
-    flipped, turns, half_turn = frame & 1, frame >> 1, Op("rz", (qubit,), (pi,))
-    ops = [Op("rz", (qubit,), ((1 if flipped else -1) * turns * pi / 2,))] if turns else []
+    flipped, turns = frame & 1, frame >> 1
+
+    def rz(angle: float) -> list[Op]:
+        return [Op("rz", (qubit,), (angle,))] if (angle := tidy(angle)) else []
+
+    ops = rz((1 if flipped else -1) * turns * pi / 2)
     for name, _, angles in run.gates:
-        op = Op(name, (qubit,), (*angles[:-1], -angles[-1]) if flipped and name in _AZIMUTHAL else angles)
-        if name == "delay":
-            ops.append(op._replace(angles=((1 + 2 * pairs) * angles[0],)))
+        op = Op(name, (qubit,), angles)
+        if name == "rz":
+            ops += rz(-angles[0] if flipped else angles[0])
+        elif name == "delay":
+            ops.append(op._replace(angles=((1 + 2 * pairs) * angles[0], *angles[1:])))
         else:
-            ops += [op] + [half_turn, op, half_turn, op] * (pairs if name != "rz" else 0)
+            before, _, after = euler_angles(matrix(name, angles))
+            undoing = rz(pi - before - after)
+            folded = [op, *[*undoing, op, *undoing, op] * pairs]
+            ops += [*rz(-2 * before), *folded, *rz(-2 * after)] if flipped else folded
     return ops

@@ -11,8 +11,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from backends.compilation.chip import Chip
-from backends.compilation.native import PULSES, pulse_count, turns_over
+from backends.compilation.native import most_pulses, pulse_count, pulse_names, turns_over
 from backends.compilation.operations import Op, unitary_of, wires_of
+from schedules.errors import InputError
 
 # A qubit that has this many layers to wait for its readout is turned to the Z basis first. There it does not
 # dephase and needs no echo, which soon repays the pulse that this costs.
@@ -23,7 +24,7 @@ class Run(NamedTuple):
     """The gates on one qubit between two others, moved to qubit 0.
 
     They become one rotation with `pulses` pulses, on average over the twirls. A run that the user wrote with
-    delays, or with more pulses than a rotation needs, is `kept` as it is.
+    delays, with other pulses or more than a rotation needs, or for a noise model, is `kept` as it is.
     """
 
     gates: tuple[Op, ...]
@@ -52,11 +53,6 @@ class Layered(NamedTuple):
     last: dict[int, Run]
     wires: tuple[int, ...]
     in_step: bool
-
-
-def most_pulses(chip: Chip) -> int:
-    """What any rotation can be spelled with: two quarter turns, or one pulse of any angle."""
-    return 2 if PULSES[chip.pulses].quarter else 1
 
 
 def into_layers(
@@ -106,6 +102,8 @@ def _steps(
             elif op.name == "barrier":
                 runs = {q: Run(tuple(pending.pop(q)[0]), 0, kept=True) for q in op.qubits if q in pending}
                 steps.append((op, runs))
+            elif len(op.qubits) > 1:
+                raise InputError(f"--target ideal cannot amplify the noise of {op.name}: decompose it")
             else:
                 pending.setdefault(op.qubits[0], ([], []))[source].append(Op(op.name, (0,), op.angles))
     return steps, {qubit: _run(*gates, chip) for qubit, gates in pending.items()}
@@ -114,9 +112,8 @@ def _steps(
 def _run(written: list[Op], added: list[Op], chip: Chip) -> Run:
     gates, most = (*written, *added), most_pulses(chip)
     pulses = [op for op in written if op.name != "rz"]
-    delayed = any(op.name == "delay" for op in pulses)
     if (
-        delayed
+        not (set() if chip.as_written else pulse_names(chip)).issuperset(op.name for op in pulses)
         or len(pulses) > most
         or (len(pulses) == 2 and any(turns_over(unitary_of([op])) for op in pulses))
     ):

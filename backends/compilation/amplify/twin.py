@@ -15,9 +15,8 @@ from math import pi
 
 import numpy as np
 
-from backends.compilation.amplify.layering import most_pulses
 from backends.compilation.chip import Chip
-from backends.compilation.native import ENTANGLERS, PULSES, rotation, wraps
+from backends.compilation.native import ENTANGLERS, PULSES, most_pulses, rotation, wraps
 from backends.compilation.operations import Op, matrix
 from backends.compilation.paths import occupancies
 from schedules.pauli.bits import Bools, Complexes
@@ -40,7 +39,7 @@ def twin_of(ops: Sequence[Op], positions: Sequence[int], parities: Parities, chi
     for op in ops:
         if op.entangles:
             target = next(targets)
-            for qubit, before, after in zip(op.qubits, *wraps(op.name), strict=True):
+            for qubit, before, after in zip(op.qubits, *_wraps(op), strict=True):
                 basis = matrix("h" if qubit == target else "id")
                 twin += _like(runs.pop(qubit, []), before @ basis @ owed[qubit], qubit, chip)
                 owed[qubit] = basis @ after
@@ -51,6 +50,15 @@ def twin_of(ops: Sequence[Op], positions: Sequence[int], parities: Parities, chi
         else:
             runs[op.qubits[0]].append(op)
     return twin + [op for q in sorted({*owed, *runs}) for op in _like(runs[q], owed[q], q, chip)]
+
+
+def _wraps(op: Op) -> tuple[tuple[Complexes, Complexes], tuple[Complexes, Complexes]]:
+    """The gates on each qubit, before and after, with which a two-qubit gate leaves |00> as it is."""
+    if (name := op.name.partition("@")[0]) in ENTANGLERS and not ENTANGLERS[name].between:
+        return wraps(name)
+    # Of Qiskit's other gates only `xx_minus_yy` moves |00>, and it leaves |01>.
+    both = matrix("id"), matrix("x" if name == "xx_minus_yy" else "id")
+    return both, both
 
 
 def _targets(ops: Sequence[Op], positions: Sequence[int], parities: Parities) -> list[int | None]:
@@ -71,7 +79,8 @@ def _targets(ops: Sequence[Op], positions: Sequence[int], parities: Parities) ->
             a: (holds[a], holds[a] ^ holds[b]),
             None: (holds[a], holds[b]),
         }
-        if op.angles != ENTANGLERS[op.name].angles:
+        entangler = ENTANGLERS.get(op.name)
+        if entangler is None or entangler.between or op.angles != entangler.angles:
             choices = {None: choices[None]}
         differences = {target: (choice - occupied) * weights for target, choice in choices.items()}
         # The place of each parity counts, and twice as much their total weight.

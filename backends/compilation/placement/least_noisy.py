@@ -24,6 +24,7 @@ from backends.compilation.placement.ordering import Ordering
 from backends.compilation.placement.precompiled import Placed, as_compiled
 from backends.compilation.placement.regions import measurement_cost
 from backends.compilation.placement.routing import Interactions, Route
+from backends.compilation.placement.timed import is_timed, place_timed
 from schedules.errors import InputError
 
 _SHAPES_KEPT = 32
@@ -47,7 +48,7 @@ _recipes: OrderedDict[tuple[object, ...], _Recipe] = OrderedDict()
 def place(
     circuit: QuantumCircuit, chip: Chip, seed: int, like: Placed | None = None, *, any_angle: bool = False
 ) -> Placed:
-    """Compile a state circuit. One that was compiled for this chip stays as it is.
+    """Compile a state circuit. One that was compiled for this chip stays as it is, and barriers and delays hold.
 
     Args:
         circuit: It acts on |0...0>, and has no measurements or free parameters.
@@ -64,7 +65,7 @@ def place(
     """
     qubits = len(final_positions(circuit))
     try:
-        if kept := as_compiled(circuit, chip):
+        if kept := as_compiled(circuit, chip, any_angle=any_angle):
             return kept
         gates, wires = read_gates(circuit)
     except QiskitError as error:
@@ -76,7 +77,10 @@ def place(
     job = _Job(gates, wires, qubits, circuit.metadata.get(OBSERVED, range(qubits)), chip, seed, any_angle)
     if like and (len(like.positions) != qubits or not set(like.positions) <= chip.neighbours.keys()):
         like = None
-    placed = job.repeated(like) or (like and job.searched(like)) or job.searched(None)
+    if is_timed(circuit, chip):
+        placed = place_timed(circuit, chip, seed, like, any_angle=any_angle)
+    else:
+        placed = job.repeated(like) or (like and job.searched(like)) or job.searched(None)
     if placed is None:
         raise InputError(
             f"{chip.name} has too few connected working qubits for the state circuit: its gates join "

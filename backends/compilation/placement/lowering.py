@@ -7,15 +7,19 @@ the pattern may stand on either side of it, so it is passed on wherever that sav
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from math import atan2, hypot, pi
 from typing import NamedTuple
 
 import numpy as np
+from qiskit.synthesis import TwoQubitBasisDecomposer
 
 from backends.circuits.gates import IDENTITY, Gate, both, matrix_on
-from backends.compilation.chip import Chip
-from backends.compilation.native import ENTANGLERS, pulse_count, rotation, wraps
-from backends.compilation.operations import Op, matrix
+from backends.circuits.wires import operations
+from backends.compilation.chip import Chip, penalty
+from backends.compilation.finishing import with_rz_last
+from backends.compilation.native import ENTANGLERS, ROTATIONS, most_pulses, pulse_count, rotation, wraps
+from backends.compilation.operations import Op, alike, matrix, qiskit_gate
 from backends.compilation.placement.weyl import CLOSE, HADAMARD, Weyl, factors, rx, ry, rz, weyl
 from schedules.pauli.bits import Complexes
 
@@ -36,42 +40,101 @@ class _Pattern(NamedTuple):
         return self._replace(layers=[(second, first) for first, second in self.layers])
 
 
-def lower(gates: Sequence[Gate], chip: Chip, *, any_angle: bool = False) -> list[Op]:
-    """Native gates with the same unitary, up to a phase. Clifford gates come out as Clifford gates.
+def lower(gates: Sequence[Gate | Op], chip: Chip, *, any_angle: bool = False) -> list[Op]:
+    """Native gates with the same unitary, up to a phase. With a CZ's kind of entangler, Cliffords stay Cliffords.
 
     Args:
-        gates: On the chip's qubits, each two-qubit gate on a working coupler and entangling.
+        gates: On the chip's qubits, each two-qubit gate on a working coupler and entangling. An `Op` is a barrier
+            or a delay, across which nothing moves.
         chip: Its `rz` stays in the result, as it does in that of `spell`.
-        any_angle: Use the chip's RZZ of any angle where it predicts less error than CZs.
+        any_angle: Use the chip's two-qubit rotation of any angle where it predicts less error than CZs.
     """
     pending: dict[int, Complexes] = {}
     native: list[Op] = []
+    turning = chip.entangler if chip.entangler in ROTATIONS else "rzz"
     for gate in gates:
+        if isinstance(gate, Op):
+            native += [op for q in gate.qubits if q in pending for op in rotation(pending.pop(q), q, chip)]
+            native.append(gate)
+            continue
         if len(gate.qubits) == 1:
             pending[gate.qubits[0]] = gate.matrix @ pending.get(gate.qubits[0], IDENTITY)
             continue
-        pair = chip.direction(*gate.qubits)
-        if pair not in chip.rzz_errors and pair[::-1] in chip.rzz_errors and pair[::-1] in chip.couplers:
-            pair = pair[1], pair[0]
+        pair = _direction(gate, chip, turning)
         unitary = matrix_on(gate, pair)
         parts, waiting = weyl(unitary), [pending.get(qubit, IDENTITY) for qubit in pair]
         parts = parts._replace(before=(parts.before[0] @ waiting[0], parts.before[1] @ waiting[1]))
+        name, by_cz = chip.entangler, parts.cz_count * penalty(chip.gate_error(*pair))
         rotations = sum(abs(angle) > CLOSE for angle in parts[:3])
-        rzz_error = chip.rzz_error(*pair) if any_angle else None
-        if rzz_error is not None and rotations * rzz_error < parts.cz_count * chip.gate_error(*pair):
-            pattern, name = _with_rzz(parts), "rzz"
+        error = chip.offered_error(turning, pair) if any_angle else None
+        if error is not None and rotations * penalty(error) < by_cz:
+            pattern, name = _with_rzz(parts, wraps(turning)[0]), turning
+            layers = _wrapped(pattern, name)
+        elif ENTANGLERS[name].between:
+            pattern = _with_iswap(unitary @ both(*waiting))
+            layers = pattern.layers
         else:
-            name = chip.entangler
-            pattern = min(_with_cz(parts, name), key=lambda each: _pulses(each, chip.entangler))
+            patterns = [*_as_it_is(unitary, waiting, name), *_with_cz(parts, name)]
+            pattern = min(patterns, key=lambda each: _pulses(each, chip))
+            layers = _wrapped(pattern, name)
         made = np.eye(4, dtype=complex)
-        for index, layer in enumerate(_wrapped(pattern, name)):
+        for index, layer in enumerate(layers):
             angles = pattern.angles[index : index + 1] or ENTANGLERS[name].angles
             native += [*rotation(layer[0], pair[0], chip), *rotation(layer[1], pair[1], chip)]
             native.append(Op(name, pair, angles))
             made = matrix(name, angles) @ both(*layer) @ made
         left = factors(unitary @ both(*waiting) @ made.conj().T)
         pending.update(zip(pair, left, strict=True))
-    return native + [op for qubit in sorted(pending) for op in rotation(pending[qubit], qubit, chip)]
+    native += [op for qubit in sorted(pending) for op in rotation(pending[qubit], qubit, chip)]
+    # A rotation is two pulses there, which a gain of the noise has to see.
+    return with_rz_last(native, chip) if chip.pulses == "rx+ry" else native
+
+
+def _direction(gate: Gate, chip: Chip, turning: str) -> tuple[int, int]:
+    """Of a two-way coupler, the way in which the gate is native, or else in which the rotation `turning` is."""
+    pair = chip.direction(*gate.qubits)
+    return max(
+        [pair, (pair[1], pair[0])][: 1 + (pair[::-1] in chip.couplers)],
+        key=lambda on: (
+            _is_native(matrix_on(gate, on), chip.entangler),
+            chip.offered_error(turning, on) is not None,
+        ),
+    )
+
+
+def _is_native(unitary: Complexes, entangler: str) -> bool:
+    """A CZ does not count, since its patterns include the gate as it is."""
+    return entangler != "cz" and alike(unitary, matrix(entangler, ENTANGLERS[entangler].angles))
+
+
+def _with_iswap(unitary: Complexes) -> _Pattern:
+    """Qiskit's synthesis, which takes two iSWAPs for most gates and three for any."""
+    decomposer = _iswap_decomposer()
+    parts = weyl(unitary)
+    count = 1 if parts.swaps and abs(parts.c) < CLOSE else max(parts.cz_count, 2)
+    circuit = decomposer(unitary, approximate=False, _num_basis_uses=count)
+    layers, layer = [], [IDENTITY, IDENTITY]
+    for gate, on in operations(circuit):
+        if len(on) == 1:
+            layer[on[0]] = gate.to_matrix() @ layer[on[0]]
+        else:
+            layers.append((layer[0], layer[1]))
+            layer = [IDENTITY, IDENTITY]
+    return _Pattern(layers)
+
+
+@cache
+def _iswap_decomposer() -> TwoQubitBasisDecomposer:
+    return TwoQubitBasisDecomposer(qiskit_gate("iswap"), euler_basis="U")
+
+
+def _as_it_is(unitary: Complexes, waiting: Sequence[Complexes], entangler: str) -> Iterator[_Pattern]:
+    """A gate that is the entangler leaves nothing to the gates after it."""
+    if _is_native(unitary, entangler):
+        first, second = (
+            wrap.conj().T @ gate for wrap, gate in zip(wraps(entangler)[0], waiting, strict=True)
+        )
+        yield _Pattern([(first, second)])
 
 
 def _with_cz(parts: Weyl, entangler: str) -> Iterator[_Pattern]:
@@ -110,10 +173,10 @@ def _oriented(parts: Weyl, wraps: _Pair) -> _Pattern:
     return _Pattern([first, (ry(-x) @ HADAMARD, rz(-sign * z) @ HADAMARD), (ry(y) @ HADAMARD, HADAMARD)])
 
 
-def _with_rzz(parts: Weyl) -> _Pattern:
+def _with_rzz(parts: Weyl, wraps: _Pair) -> _Pattern:
     """exp(i a XX) is RZZ(2 a) in a frame that takes XX to -ZZ. IBM accepts angles from 0 to pi / 2 only."""
     if parts.controlled:
-        first, sign = _aligned(parts, _X, (HADAMARD, HADAMARD), (IDENTITY, IDENTITY))
+        first, sign = _aligned(parts, _X, (HADAMARD, HADAMARD), wraps)
         return _Pattern([first if sign < 0 else (_X @ first[0], first[1])], (min(2 * parts.a, pi / 2),))
     layers, angles, held = [], [], parts.before
     for angle, frame in zip(parts[:3], (HADAMARD, rx(pi / 2), IDENTITY), strict=True):
@@ -164,10 +227,12 @@ def _axis(observable: Complexes) -> tuple[float, float]:
 
 
 def _wrapped(pattern: _Pattern, entangler: str) -> list[_Pair]:
-    """The layers with the gates that make a CZ of the chip's entangler."""
-    if pattern.angles or entangler == "cz":
+    """The layers with the gates that make a CZ, or an RZZ, of the chip's entangler."""
+    if entangler == "cz":
         return pattern.layers
     before, after = wraps(entangler)
+    if pattern.angles:
+        after = before[0].conj().T, before[1].conj().T
     held = [(IDENTITY, IDENTITY), *[after] * (len(pattern.layers) - 1)]
     return [
         (before[0] @ layer[0] @ left[0], before[1] @ layer[1] @ left[1])
@@ -175,5 +240,6 @@ def _wrapped(pattern: _Pattern, entangler: str) -> list[_Pair]:
     ]
 
 
-def _pulses(pattern: _Pattern, entangler: str) -> int:
-    return sum(pulse_count(gate) for layer in _wrapped(pattern, entangler) for gate in layer)
+def _pulses(pattern: _Pattern, chip: Chip) -> int:
+    most = most_pulses(chip)
+    return sum(min(pulse_count(gate), most) for layer in _wrapped(pattern, chip.entangler) for gate in layer)

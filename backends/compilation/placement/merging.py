@@ -8,6 +8,7 @@ from math import atan2, pi
 import numpy as np
 
 from backends.circuits.gates import IDENTITY, Gate, blocks_of, both, product
+from backends.compilation.operations import Op
 from backends.compilation.placement.weyl import (
     CLOSE,
     CZ,
@@ -42,6 +43,26 @@ def merged(gates: Sequence[Gate], *, in_final_order: bool) -> list[Gate]:
     while len(blocks_of(result)) < len(result):
         result = _merged_once(result, cheapen=False)
     return _merged_once(result, cheapen=True) if in_final_order else result
+
+
+def merged_between(steps: Sequence[Gate | Op]) -> list[Gate | Op]:
+    """The same unitary with one gate for each run on a qubit or a pair, where an `Op` ends the runs on its qubits."""
+    joined: list[Gate | Op] = []
+    latest: dict[int, int] = {}
+    for step in steps:
+        first, *others = {latest.get(qubit, -1) for qubit in step.qubits}
+        if isinstance(step, Gate) and first >= 0 and not others and isinstance(run := joined[first], Gate):
+            joined[first] = product([run, step])
+        else:
+            latest.update(dict.fromkeys(step.qubits, len(joined)))
+            joined.append(step)
+    result: list[Gate | Op] = []
+    for step in joined:
+        if isinstance(step, Gate) and len(step.qubits) == 2 and not weyl(step.matrix).cz_count:
+            result += [Gate((q,), part) for q, part in zip(step.qubits, factors(step.matrix), strict=True)]
+        else:
+            result.append(step)
+    return result
 
 
 def cz_count(gates: Sequence[Gate]) -> int:

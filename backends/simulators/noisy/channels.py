@@ -46,8 +46,12 @@ class GateNoise:
 
     def _noisy_step(self, step: Step) -> Floats:
         """The transfer matrix of a step's gates, each followed by its noise."""
-        gates = [self._channel(op.name, op.qubits) @ _transfer_matrix(op.name, op.angles) for op in step]
-        return reduce(np.matmul, reversed(gates))
+        return reduce(np.matmul, map(self._noisy_gate, reversed(step)))
+
+    def _noisy_gate(self, op: Op) -> Floats:
+        if op.name == "delay":
+            return self._relaxation(op.qubits[0], op.delay_seconds(self._target.dt or 0.0))
+        return self._channel(op.name, op.qubits) @ _transfer_matrix(op.name, op.angles)
 
     def _listed(self, name: str, qubits: tuple[int, ...]) -> tuple[float, float]:
         """(error, seconds), each 0 where the target gives none."""

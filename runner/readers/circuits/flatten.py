@@ -49,6 +49,8 @@ def flatten(circuit: QuantumCircuit) -> QuantumCircuit:
         flat = QuantumCircuit(circuit.qubits, name=circuit.name)
         for register in circuit.qregs:
             flat.add_register(register)
+        for stretch in circuit.iter_stretches():
+            flat.add_stretch(stretch)
         flat._layout = circuit.layout
         for instruction in walk.gates():
             flat._append(instruction)

@@ -15,7 +15,8 @@ from backends.circuits.preparation import Preparation
 from backends.compilation import layers
 from backends.compilation.chip import Chip
 from backends.compilation.compiler import ChipCompiler
-from backends.compilation.native import finish, spell
+from backends.compilation.finishing import finish
+from backends.compilation.native import spell
 from backends.compilation.operations import Op, decode, qiskit_gate
 from backends.registry import open_backend
 from schedules.errors import InputError, RunnerError
@@ -181,7 +182,7 @@ def test_the_points_of_a_sweep_end_on_the_same_qubits():
     request = make_request(backend, first, [clifford := random_clifford(5, 1)])
     state = backend.compile_state(Preparation.from_circuit(second), seed=1, like=request.pieces[0].state)
     assert state.positions == request.pieces[0].state.positions
-    (counts,) = run(backend, replace(request, state=state))
+    (counts,) = run(backend, replace(request, pieces=(replace(request.pieces[0], state=state),)))
     assert_follows(counts, Statevector(second.compose(as_qiskit(clifford))).probabilities())
 
 

@@ -163,7 +163,7 @@ def test_a_dead_qubit_gets_no_gate():
 
 def test_a_native_rzz_is_used_only_where_it_is_allowed_and_less_noisy():
     circuit = qaoa([(0, 1), (1, 2)], cost=-2.0).compose(qaoa([(0, 1), (1, 2)]))
-    chip = replace(line(3), rzz_errors={(0, 1): 0.002, (1, 2): 0.05})
+    chip = replace(line(3), offered={"rzz": {(0, 1): 0.002, (1, 2): 0.05}})
     placed = place(circuit, chip, 0, any_angle=True)
     assert_prepares(placed, circuit, chip)
     used = [op for op in placed.ops if op.name == "rzz"]
