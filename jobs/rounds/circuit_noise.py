@@ -14,7 +14,7 @@ from backends.circuits.preparation import Preparation
 from backends.compilation.amplify.folding import one_twirl
 from backends.compilation.amplify.layering import into_layers
 from backends.compilation.chip import Chip
-from backends.compilation.native import finish
+from backends.compilation.finishing import finish
 from backends.compilation.operations import Op, decode, wires_of
 from backends.compilation.paths import trace_paths
 from backends.protocol import CompiledState, Device
@@ -45,7 +45,7 @@ def noise_of(store: Store, header: Header, point: Point, scale: float | None = N
     chip = _chip(device.name, store.get(header.device["snapshot"]))
     # Only a chip's compiler writes a list of native gates.
     ops = decode(state.program) if state.program.startswith(b"[") else ()
-    listed = any(chip.couplers.values()) or any(chip.pulse_errors.values())
+    listed = chip.lists_gate_errors
     if ideal and not listed:
         couplers, pulses = (
             dict.fromkeys(chip.couplers, _GATE_ERROR),

@@ -54,6 +54,10 @@ def reduce_problem(store: Store, header: Header, chip: Chip | None) -> list[Prep
     cuts = [_cut(circuits, observables, terms, options, chip, first=terms is groups[0]) for terms in groups]
     if not all(cuts):
         return given
+    if chip and chip.noisy:
+        from backends.compilation.placement import lost_by_cutting
+
+        header.warnings = list(dict.fromkeys(header.warnings + lost_by_cutting(circuits[0].circuit(), chip)))
     if options.reference is not None and len(options.reference) != observables.qubits:
         raise InputError(
             f"--reference has {len(options.reference)} bits, but there are {observables.qubits} qubits"
@@ -94,9 +98,9 @@ def restore_problem(store: Store, header: Header) -> None:
 
 
 def _compiled_for(chip: Chip, circuits: list[Preparation]) -> bool:
-    from backends.compilation.placement import as_compiled
+    from backends.compilation.placement import stays_whole
 
-    return any(as_compiled(each.circuit(), chip) for each in circuits)
+    return any(stays_whole(each.circuit(), chip) for each in circuits)
 
 
 def _groups(

@@ -78,6 +78,7 @@ def place_states(
                     )
                 state = compile_for(header, backend, preparation, like)
                 like = like or state
+                header.warnings = list(dict.fromkeys([*header.warnings, *state.warnings]))
                 point.compiled_state = store.put(codec.encode_state(state))
             point.figures = state_figures(given, state, chip) if given and given.kind == "circuit" else None
             store.save(point)
@@ -110,7 +111,7 @@ def state_figures(preparation: Preparation, state: CompiledState | None, chip: C
         two_qubit_gates=state.two_qubit_gates,
         fidelity=1 - state.layout.state_error if chip.noisy else None,
         seconds=chip.timing.duration(decode(state.program)) if chip.noisy else None,
-        assumed=chip.timing.assumptions if chip.noisy else [],
+        assumed=chip.assumptions if chip.noisy else [],
     )
 
 

@@ -115,6 +115,7 @@ def encode_state(state: CompiledState) -> bytes:
     """The state circuit as compiled, with its qubits and the device's layout from there."""
     facts = {"positions": state.positions, "layout": asdict(state.layout), "gates": state.two_qubit_gates}
     facts |= {"in_step": True} if state.in_step else {}
+    facts |= {"merges": True} if state.merges else {}
     return encode(facts, program=_octets(state.program))
 
 
@@ -122,7 +123,8 @@ def decode_state(data: bytes) -> CompiledState:
     facts, arrays = decode(data)
     layout = Layout(**{name: _tuples(value) for name, value in facts["layout"].items()})
     program, positions = arrays["program"].tobytes(), tuple(facts["positions"])
-    return CompiledState(program, positions, layout, facts["gates"], facts.get("in_step", False))
+    flags = facts.get("in_step", False), facts.get("merges", False)
+    return CompiledState(program, positions, layout, facts["gates"], *flags)
 
 
 def encode_experiments(experiments: Sequence[CompiledExperiment]) -> bytes:
