@@ -46,7 +46,7 @@ PROVIDERS = (
 _OBJECTS = (
     Provider("IBMBackend", "backends.ibm.cloud:IbmBackend", _IBM),
     Provider("FakeBackendV2", "backends.ibm.fake:FakeBackend", _IBM),
-    Provider("BackendV2", "backends.third_party.foreign:ForeignBackend"),
+    Provider("BackendV2", "backends.third_party.kinds:open_object"),
 )
 
 
@@ -67,8 +67,9 @@ def open_backend(backend: Any, **options: Any) -> Backend:
         name, found = getattr(backend, "name", classes[0]), [p for p in _OBJECTS if p.pattern in classes]
     if not found:
         choices = ", ".join(provider.pattern for provider in PROVIDERS)
-        objects = "" if isinstance(backend, str) else ", or a Qiskit BackendV2"
-        raise InputError(f"unknown backend {name!r}: expected one of {choices}{objects}")
+        raise InputError(
+            f"unknown backend {name!r}: expected one of {choices}, or a Qiskit BackendV2 as backend= in Python"
+        )
     given = {option: value for option, value in options.items() if value is not None and value is not False}
     for option in sorted(given.keys() - found[0].options):
         raise InputError(f"the backend {name} does not take {option.replace('_', ' ')}")

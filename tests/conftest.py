@@ -2,7 +2,11 @@
 
 import os
 
-for name in [name for name in os.environ if name.startswith(("AWS_", "QISKIT_IBM_", "BRAKET_"))]:
+for name in [
+    name
+    for name in os.environ
+    if name.startswith(("AWS_", "QISKIT_IBM_", "BRAKET_", "IONQ_", "QISKIT_IONQ_"))
+]:
     del os.environ[name]
 os.environ.update(
     AWS_EC2_METADATA_DISABLED="true",

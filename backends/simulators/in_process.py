@@ -67,22 +67,10 @@ class LocalBackend(ABC):
         self._finished.pop(handle["id"], None)
 
 
-class IdealSimulator(LocalBackend):
+class UncompiledBackend(LocalBackend):
     """Noiseless and fully connected, so that circuits need no compiling."""
 
     name: str
-
-    @abstractmethod
-    def load(self, preparation: Preparation) -> None:
-        """Get ready to sample this state, or raise `InputError`."""
-
-    @abstractmethod
-    def sample(self, circuit: Clifford, on_state: bool, shots: int, seed: int) -> Counts:
-        """Measure the loaded state, or |0...0>, after `circuit`."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._loaded: tuple[bytes, bytes] | None = None
 
     def describe(self) -> Device:
         return Device(self.name, None, local=True, noisy=False, limits=Limits(mixed_shots=True))
@@ -105,23 +93,51 @@ class IdealSimulator(LocalBackend):
             compiled.append(CompiledExperiment(program, experiment.on_state, gates))
         return compiled
 
+
+def decode_state(state: CompiledState) -> Preparation:
+    """What an `UncompiledBackend` was given."""
+    kind, _, data = state.program.partition(b"\n")
+    return Preparation("circuit" if kind == b"circuit" else "statevector", len(state.positions), data)
+
+
+def decode_experiment(experiment: CompiledExperiment, qubits: int) -> tuple[Rotation | None, Clifford]:
+    """The rotation and the gates that an `UncompiledBackend` was given."""
+    rotation, program = _parts(experiment)
+    clifford = Clifford(qubits, np.frombuffer(program, "<i4").astype(np.int64).reshape(-1, 3))
+    return Rotation.from_lists(json.loads(rotation)) if rotation else None, clifford
+
+
+class IdealSimulator(UncompiledBackend):
+    """Loads each state once, and samples all its settings from it."""
+
+    @abstractmethod
+    def load(self, preparation: Preparation) -> None:
+        """Get ready to sample this state, or raise `InputError`."""
+
+    @abstractmethod
+    def sample(self, circuit: Clifford, on_state: bool, shots: int, seed: int) -> Counts:
+        """Measure the loaded state, or |0...0>, after `circuit`."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._loaded: tuple[bytes, bytes] | None = None
+
     def run(self, request: Request) -> list[Counts]:
         results = []
         for piece, seed in zip(request.pieces, piece_seeds(request), strict=True):
-            qubits = len(piece.state.positions)
-            program, rotation = piece.experiment.program, b""
-            if program.startswith(b"["):
-                rotation, _, program = program.partition(b"\n")
-            if self._loaded != (piece.state.program, rotation):
-                kind, _, data = piece.state.program.partition(b"\n")
-                state = Preparation("circuit" if kind == b"circuit" else "statevector", qubits, data)
-                self._loaded = None
-                self.load(_rotated(state, Rotation.from_lists(json.loads(rotation))) if rotation else state)
-                self._loaded = (piece.state.program, rotation)
-            gates = np.frombuffer(program, "<i4").astype(np.int64).reshape(-1, 3)
-            counts = self.sample(Clifford(qubits, gates), piece.experiment.on_state, piece.shots, seed)
+            rotation, clifford = decode_experiment(piece.experiment, len(piece.state.positions))
+            if self._loaded != (wanted := (piece.state.program, _parts(piece.experiment)[0])):
+                self._loaded, state = None, decode_state(piece.state)
+                self.load(_rotated(state, rotation) if rotation else state)
+                self._loaded = wanted
+            counts = self.sample(clifford, piece.experiment.on_state, piece.shots, seed)
             results.append(counts.flipped(piece.flips) if any(piece.flips) else counts)
         return results
+
+
+def _parts(experiment: CompiledExperiment) -> tuple[bytes, bytes]:
+    program = experiment.program
+    return program.partition(b"\n")[::2] if program.startswith(b"[") else (b"", program)
 
 
 def _rotated(preparation: Preparation, rotation: Rotation) -> Preparation:

@@ -1,4 +1,4 @@
-"""What both stand-ins share: the HTTP server, the faults, the queue and the ledger."""
+"""What the stand-ins share: the HTTP server, the faults, the queue and the ledger."""
 
 import json
 import os
