@@ -71,8 +71,9 @@ class Sender:
 
     def reconcile(self, job: Job) -> float:
         """Look for a job of unknown fate. Returns the seconds until its absence would prove it lost."""
-        if self.device.local:
-            self._write_off(job, "Its run was interrupted, and may have been billed.")
+        if self.device.local or not self.device.searchable:
+            known = f" as {job.handle.get('id')}" if job.handle else ""
+            self._write_off(job, f"Its run{known} was interrupted, and may have been billed.")
             return 0.0
         if job.doubted is None:
             job.doubted = time.time()
@@ -154,6 +155,8 @@ class Sender:
             self.store.save(job)
         try:
             job.handle = dict(backend.submit(request))
+            if request.paid:
+                self.store.save(job)
             while (status := backend.poll(job.handle)).state in ("queued", "running"):
                 time.sleep(0.05)
             self._settle(job, status, request)

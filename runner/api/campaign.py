@@ -376,12 +376,15 @@ class Campaign:
             if not dry_run:
                 raise
             logger.warning("Warning: %s.", error)
-        if (
-            first
-            and device.unpriced
-            and not self._store.campaign().prices
-            and id(link.source) not in _UNPRICED
-        ):
+        if not (first and device.unpriced):
+            return
+        prices, new = self._store.campaign().prices, id(link.source) not in _UNPRICED
+        if device.local and (any(prices.values()) or (new and not prices)):
+            logger.warning(
+                "%s cannot retrieve a job. If this process ends while one runs, that job's shots are bought again.",
+                device.name,
+            )
+        if new and not prices:
             _UNPRICED[id(link.source)] = link.source
             logger.warning(
                 "%s is taken to be free, so no cap binds it. If it is paid for, give its prices, as in "
@@ -393,7 +396,7 @@ class Campaign:
         """A remote device without a price may well have one, unless the user has said that it is free."""
         header = self._store.campaign()
         device = stored_device(header)
-        if device.prices.free and (device.local or header.prices) and not quote.change:
+        if device.prices.free and (device.local or device.unpriced or header.prices) and not quote.change:
             return
         if not (confirm(quote) if callable(confirm) else confirm):
             work = f"{quote.shots:,} shots on {quote.backend}, for about {dollars(quote.cost)},"
