@@ -19,11 +19,11 @@ from urllib3.exceptions import ConnectTimeoutError
 
 from backends.compilation.chip import Chip
 from backends.compilation.compiler import ChipCompiler
+from backends.compilation.target import chip_of
 from backends.ibm.account import causes, classify, explain, http_response, log_in, reading
 from backends.ibm.batches import Batches
 from backends.ibm.pubs import piece_counts, to_pubs
 from backends.ibm.sampler import SHOT_MULTIPLE, TWIRL_SHOTS, Suppression
-from backends.ibm.target import chip_of
 from backends.ibm.transport import calling, single_attempts
 from backends.ibm.usage import REP_DELAY, between_shots, job_usage, seconds_left, unit_seconds
 from backends.protocol import (
@@ -267,7 +267,7 @@ class IbmBackend(ChipCompiler):
             if self._calibration is None or documents != self._documents:
                 _install(backend, *json.loads(documents))
                 rep_delay = getattr(backend.configuration(), "default_rep_delay", None)
-                chip = chip_of(self._name, backend.target, hardware=True)
+                chip = chip_of(self._name, backend.target, hardware=True, pulses="sx")
                 self._calibration, self._documents = (
                     (chip, between_shots(backend.target, rep_delay)),
                     documents,

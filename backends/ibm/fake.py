@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from backends.compilation.chip import Chip
 from backends.compilation.compiler import ChipCompiler
+from backends.compilation.target import chip_of
 from backends.ibm.sampler import Suppression
 from backends.ibm.snapshots import load_snapshot
-from backends.ibm.target import chip_of
 from backends.ibm.usage import between_shots
 from backends.protocol import Demand, Device, Limits, Prices, Refused, Request
 from backends.simulators.in_process import LocalBackend, piece_seeds
@@ -41,7 +41,7 @@ class FakeBackend(ChipCompiler, LocalBackend):
 
     @cached_property
     def chip(self) -> Chip:
-        return chip_of(self._snapshot.name, self._snapshot.target)
+        return chip_of(self._snapshot.name, self._snapshot.target, pulses="sx")
 
     def describe(self) -> Device:
         chip, limits = self.chip, Limits(mixed_shots=True)
