@@ -19,11 +19,11 @@ from urllib3.exceptions import ConnectTimeoutError
 
 from backends.compilation.chip import Chip
 from backends.compilation.compiler import ChipCompiler
+from backends.compilation.target import chip_of
 from backends.ibm.account import causes, classify, explain, http_response, log_in, reading
 from backends.ibm.batches import Batches
 from backends.ibm.pubs import piece_counts, to_pubs
 from backends.ibm.sampler import SHOT_MULTIPLE, TWIRL_SHOTS, Suppression
-from backends.ibm.target import chip_of
 from backends.ibm.transport import calling, single_attempts
 from backends.ibm.usage import REP_DELAY, between_shots, job_usage, seconds_left, unit_seconds
 from backends.protocol import (
@@ -48,7 +48,7 @@ _MAX_JOB_SECONDS = 3 * 3600
 # IBM publishes the shots, the rate and the time; no call returns them. It states no cap on circuits, and once
 # stated 64 MB: ours keep a request within that, and within its 26.8 million instructions for each qubit.
 LIMITS = Limits(
-    max_circuits=1000,
+    max_circuits=10_000,
     max_total_shots=10_000_000,
     jobs_per_minute=5,
     max_bytes=50_000_000,
@@ -267,7 +267,7 @@ class IbmBackend(ChipCompiler):
             if self._calibration is None or documents != self._documents:
                 _install(backend, *json.loads(documents))
                 rep_delay = getattr(backend.configuration(), "default_rep_delay", None)
-                chip = chip_of(self._name, backend.target, hardware=True)
+                chip = chip_of(self._name, backend.target, hardware=True, pulses="sx")
                 self._calibration, self._documents = (
                     (chip, between_shots(backend.target, rep_delay)),
                     documents,

@@ -12,8 +12,10 @@ from jobs.packing.tiers import Room, Tier, relative_variances
 from schedules.pauli.bits import Floats, Ints
 from schedules.statistics.allocation import whole_shots
 
-# A unit that spends the budget exactly is worth this part of the variance.
+# A unit near the wanted one that spends the budget exactly is worth this part of the variance.
 _EXACT = 0.01
+# Circuits are not billed, but take time to build and load. Each counts as this many shots.
+_CIRCUIT_SHOTS = 0.1
 
 
 def one_tier(
@@ -33,7 +35,12 @@ def one_tier(
     top, bottom = (np.clip(budget // max(each, needed), room.least, room.most) for each in circuits)
     near = np.arange(max(int(0.8 * top), bottom), min(int(1.25 * top), top + 10_000, room.most) + 1)
     exact = near[budget % (room.bundle * near) == 0]
-    units = np.unique(np.r_[np.geomspace(bottom, top, 32).round().astype(int), exact] // multiple * multiple)
+    spaced = np.geomspace(bottom, top, 32).round().astype(int)
+    # A last job that is nearly empty costs a whole fee, so also try the units that just fill one job fewer, or as many.
+    jobs = room.jobs(np.maximum(budget // (room.bundle * spaced), len(wanted)), spaced) - np.array([[0], [1]])
+    filling = budget // (jobs.clip(1) * room.capacity(spaced) + room.bundle) + 1
+    filling = filling[(filling >= bottom) & (filling <= min(2 * top, room.most))]
+    units = np.unique(np.r_[spaced, exact, filling] // multiple * multiple)
     relative = relative_variances(wanted, variances)
 
     def tier_of(unit: int) -> Tier:
@@ -48,6 +55,7 @@ def one_tier(
 
     def rank(tier: Tier) -> tuple[int, float]:
         shots = room.bundle * int(tier.copies.sum()) * max(tier.unit, room.unit_range(tier)[0])
-        return max(shots - budget, 0), room.cost([tier], relative, budget) - _EXACT * (shots == budget)
+        cost = room.cost([tier], relative, budget) + _CIRCUIT_SHOTS * room.bundle * tier.copies.sum() / budget
+        return max(shots - budget, 0), cost - _EXACT * (shots == budget and tier.unit >= 0.8 * top)
 
     return min(map(tier_of, units.tolist()), key=rank)

@@ -83,6 +83,8 @@ backend_flags = _together(
     _flag(
         "backend", str, "NAME", "aer, stim, fake_<name>, ibm_<name>, braket_local or braket:<name or ARN>."
     ),
+    _flag("max-shots", count, "N", "The most shots of one circuit, if the device does not state it."),
+    _flag("max-circuits", count, "N", "The most circuits in one job, if the device does not state it."),
     _flag("dynamical-decoupling", click.Choice(["XX", "XpXm", "XY4"]), "XX|XpXm|XY4", "IBM: fill idle time."),
     click.option("--gate-twirling", is_flag=True, help="IBM: twirl the two-qubit gates."),
     _flag("s3-bucket", str, "NAME", "Braket: the bucket for results."),
@@ -92,7 +94,12 @@ backend_flags = _together(
 plan_flags = _together(
     click.argument("observables", metavar="OBSERVABLE...", nargs=-1, required=True),
     state_flags,
-    _flag("parameters", str, "FILE", "Values of the circuit's free parameters, a row for each point."),
+    _flag(
+        "parameters",
+        str,
+        "FILE",
+        "Values of the circuit's free parameters, a row for each point; or labels for several circuits.",
+    ),
     _flag("shots", count, "N", f"The budget for each point; {DEFAULT_SHOTS:,} by default."),
     _flag("precision", float, "EPS", "Instead of --shots: the half-width of the confidence interval."),
     _flag("confidence", float, "LEVEL", "Of the interval; 0.95 by default."),

@@ -28,13 +28,17 @@ PULSE_ERROR = 2e-4
 
 @dataclass(frozen=True, eq=False)
 class Sums:
-    """Extrapolated sums. `terms` are the settings' parities, which `fit` has one after another."""
+    """Extrapolated sums. `terms` are the settings' parities, which `fit` has one after another.
+
+    `hidden` is as in `Rates`, and 0 for those that came with symmetries.
+    """
 
     terms: list[Terms]
     fit: Extrapolation
     tally: Tally
     preparation_errors: Floats
     drift_errors: Floats
+    hidden: Floats
 
     @property
     def values(self) -> Floats:
@@ -99,8 +103,8 @@ def extrapolated_sums(
     Unless they are `bounded`, means may come out beyond +-1, as a control's must be free to.
     """
     rates, width = np.concatenate([each.rates for each in terms]), len(terms[0].weights)
-    uppers = rates.copy()
-    uppers[np.concatenate([each.strings for each in terms]) >= 0] = fitted.uppers
+    uppers, hidden, listed = rates.copy(), 0 * rates, np.concatenate([each.strings for each in terms]) >= 0
+    uppers[listed], hidden[listed] = fitted.uppers, fitted.hidden
     series, ends = [each.series for each in terms], np.cumsum([len(each.rates) for each in terms])[:-1]
     coefficients = [each.weights * each.series.boosts for each in terms]
 
@@ -132,7 +136,12 @@ def extrapolated_sums(
     shrunk = sensitivities**2 @ preparation.doubts**2 if preparation else 0
     typical = preparation.rates.mean() if preparation else TYPICAL_RATE
     return Sums(
-        terms, fit, tally, np.sqrt(shrunk + typical**2 * unmeasured), _drift_errors(terms, counts, fit)
+        terms,
+        fit,
+        tally,
+        np.sqrt(shrunk + typical**2 * unmeasured),
+        _drift_errors(terms, counts, fit),
+        hidden,
     )
 
 
