@@ -6,12 +6,13 @@ import csv
 import logging
 import re
 import sys
+import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, TextIO
 
-from schedules.progress import Progress
+from schedules.progress import Progress, compiler_watchers
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 _NUMBER = re.compile(r"[-+$]?[\d.,]+(e[-+]?\d+)?( s|%|x)?|-?")
@@ -64,9 +65,11 @@ def write_csv(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[objec
 def progress_bars() -> Iterator[Bars]:
     """Bars on standard error for the stages that take long; a line now and then if it is no terminal."""
     bars = Bars()
+    compiler_watchers.append(bars.compiling)
     try:
         yield bars
     finally:
+        compiler_watchers.remove(bars.compiling)
         bars.close()
 
 
@@ -83,10 +86,26 @@ class Bars:
         self.line = ("", 0)
         self.display: Any = None
         self.tasks: dict[str, Any] = {}
+        self.lock = threading.RLock()  # the compiler reports from any thread
 
     def __call__(self, stage: str, done: int, total: int) -> None:
+        with self.lock:
+            self._show(stage, done, total, finished=done >= total)
+
+    def compiling(self, functions: int, busy: bool) -> None:
+        """Count the functions that the compiler has finished. How many will follow is not known."""
+        with self.lock:
+            self._show("Compiling functions", functions, None, finished=not busy)
+
+    def close(self) -> None:
+        with self.lock:
+            if self.display is not None:
+                self.display.stop()
+            self.display, self.tasks = None, {}
+
+    def _show(self, stage: str, done: int, total: int | None, *, finished: bool) -> None:
         now = time.monotonic()
-        if done >= total:
+        if finished:
             if stage in self.tasks:
                 self.display.remove_task(self.tasks.pop(stage))
             if not self.tasks:
@@ -94,16 +113,11 @@ class Bars:
         elif not sys.stderr.isatty() and self.display is None:
             if now - self.printed > _LINE_SECONDS and (stage, done) != self.line:
                 self.printed, self.line = now, (stage, done)
-                say(f"{stage}: {done:,} of {total:,}")
+                say(f"{stage}: {done:,} " + ("so far" if total is None else f"of {total:,}"))
         elif now - self.began > _QUIET_SECONDS:
             self._draw(stage, done, total)
 
-    def close(self) -> None:
-        if self.display is not None:
-            self.display.stop()
-        self.display, self.tasks = None, {}
-
-    def _draw(self, stage: str, done: int, total: int) -> None:
+    def _draw(self, stage: str, done: int, total: int | None) -> None:
         if self.display is None:
             from rich import progress
             from rich.console import Console
@@ -119,7 +133,7 @@ class Bars:
             )
             self.display.start()
         if stage not in self.tasks:
-            self.tasks[stage] = self.display.add_task(stage)
+            self.tasks[stage] = self.display.add_task(stage, total=total)
         self.display.update(self.tasks[stage], completed=done, total=total)
 
 

@@ -11,7 +11,7 @@ from schedules.device.layout import Layout
 from schedules.named.grouping.ldf import ldf
 from schedules.pauli.strings import Paulis
 from schedules.synthesis import Synthesizer
-from schedules.synthesis.moves import generator_columns, lower_bound
+from schedules.synthesis.columns import generator_columns, lower_bound
 
 
 def for_tket(strings: Paulis) -> list[QubitPauliString]:
@@ -44,9 +44,7 @@ def main() -> None:
         )
         sets = [strings[group] for group in groups]
         theirs = np.array([tket_gates(for_tket(each)) for each in sets])
-        least = [
-            lower_bound(generator_columns(each.x, each.z, qubits), np.ones(1, np.uint64)) for each in sets
-        ]
+        least = [lower_bound(generator_columns(each)) for each in sets]
         means = [f"{np.mean(each):.2f}" for each in (least, ours, theirs, line)]
         print_row(molecule, len(groups), *means[:3], int((ours > theirs).sum()), means[3])
 

@@ -2,7 +2,7 @@
 
 demo     estimate the energy of LiH on a simulator
 test     run the tests; further arguments go to pytest
-install  only set up, with the development tools
+install  only set up, with the development tools, and compile the kernels
 oldest   run the readers' tests on the oldest supported Python of this machine, if .venv has a later one
 """
 
@@ -96,7 +96,7 @@ def main(action: str = "", *more: str) -> int:
         return 2
     install("." if action == "demo" else ".[dev]")
     if action == "install":
-        return 0
+        return run_module("runner.precompile")
     if action == "oldest":
         return test_on_oldest(*more)
     command = [*(DEMO if action == "demo" else TEST).split(), *more]

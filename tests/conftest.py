@@ -1,5 +1,6 @@
 """No test may reach a real provider or a real account."""
 
+import logging
 import os
 
 for name in [
@@ -13,3 +14,5 @@ os.environ.update(
     AWS_SHARED_CREDENTIALS_FILE=os.devnull,
     AWS_CONFIG_FILE=os.devnull,
 )
+# Which test is the first to compile a kernel depends on the cache, so none may see the notice.
+logging.getLogger("runner.kernels").disabled = True

@@ -12,13 +12,10 @@ from contextlib import closing
 from importlib.metadata import packages_distributions
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
-import numpy as np
 import pytest
-from numba.core import caching
 
 from jobs.storage.store import file_uri
 from runner.home import provide_folders
-from schedules.pauli.jit import Kernel
 from tests.reference import ROOT
 
 PACKAGES = ("runner", "jobs", "backends", "schedules")
@@ -53,17 +50,6 @@ def test_every_package_that_the_source_imports_is_declared():
     missing = {name for name in seen if not declared & set(map(canonical, providers.get(name, [name])))}
     assert {"numpy", "h5py", "boto3"} <= seen
     assert not missing
-
-
-def test_a_kernel_compiles_where_no_cache_can_be_written(monkeypatch):
-    def refuse(_):
-        raise PermissionError
-
-    def total(values):
-        return values.sum()
-
-    monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", refuse)
-    assert Kernel(total).compiled(np.arange(5)) == 10
 
 
 def test_it_runs_without_a_writable_home(tmp_path):

@@ -38,7 +38,7 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},  # sums may be reordered; infinities stay meaningful
     "no_cfunc_wrapper": True,
 }
-_NOTICE = "Compiling kernels, which can take half a minute. Later runs will not wait for these."
+_NOTICE = "Compiling kernels, which can take half a minute. They are kept for later runs."
 
 _loading = threading.Lock()
 _kernel_functions: set[Callable[..., Any]] = set()
@@ -98,7 +98,8 @@ def _source(name: str) -> tuple[bytes, list[str]]:
     module, package = sys.modules[name], name.partition(".")[0]
     source = Path(str(module.__file__)).read_bytes()
     imported = set(re.findall(r"^(?:from|import) ([\w.]+)", source.decode(), re.MULTILINE))
-    imported |= {value.__name__ for value in vars(module).values() if isinstance(value, ModuleType)}
+    if not hasattr(module, "__path__"):  # a package also holds whichever of its modules others have imported
+        imported |= {value.__name__ for value in vars(module).values() if isinstance(value, ModuleType)}
     return source, sorted(other for other in imported if other.partition(".")[0] == package)
 
 
@@ -115,11 +116,12 @@ def _numba() -> Any:
         compiled, busy, collecting = 0, False, True
 
         def on_start(self, started: Any) -> None:
-            if started.data["dispatcher"].py_func in _kernel_functions:
-                if not self.compiled:
-                    logging.getLogger("runner").warning(_NOTICE)
-                self.busy, self.collecting = True, gc.isenabled()
-                gc.disable()  # scanning the compiler's many objects takes 6% of its time
+            if started.data["dispatcher"].py_func not in _kernel_functions:
+                return
+            if not self.compiled:
+                logging.getLogger("runner.kernels").warning(_NOTICE)
+            self.busy, self.collecting = True, gc.isenabled()
+            gc.disable()  # scanning the compiler's many objects takes 6% of its time
 
         def on_end(self, ended: Any) -> None:
             if not self.busy:
@@ -128,7 +130,7 @@ def _numba() -> Any:
             self.busy = ended.data["dispatcher"].py_func not in _kernel_functions
             if self.collecting and not self.busy:
                 gc.enable()
-            for watcher in compiler_watchers:
+            for watcher in tuple(compiler_watchers):
                 watcher(self.compiled, self.busy)
 
     event.register("numba:compile", Listener())

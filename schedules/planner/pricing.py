@@ -90,11 +90,11 @@ def _grow(
         np.empty(count, np.int64),
         np.empty(count, np.int64),
     )
-    depths, gates = np.zeros(count, np.int64), np.zeros(count, np.int64)
+    depths, gates = np.empty(count, np.int64), np.empty(count, np.int64)
     size = decided = next_forced = best = 0
     for j in range(count):
         candidates[j], alive[j], blur[j] = j, True, 1 + noise * uniform(state)
-        gains[j] = blur[j] * _gain(residuals, variances, j)
+        depths[j], gates[j], gains[j] = 0, 0, blur[j] * _gain(residuals, variances, j)
         best = j if gains[j] > gains[best] else best
     if cap is not None:
         left, change = all_bases(cap, blocks), np.empty(256, np.int64)

@@ -71,7 +71,9 @@ class Couplings:
             terms = np.arange(len(self._z))
             own = (self._bounds[flips, None] <= terms) & (terms < self._bounds[flips + 1, None])
             return (own * (1 - 2 * (popcounts(basis[kets, None] & self._z) & 1))) @ self._values
-        return _elements(self._bounds, self._z, self._values, np.ascontiguousarray(basis), kets, flips)
+        out = np.empty(len(kets), complex)
+        _fill_elements(self._bounds, self._z, self._values, np.ascontiguousarray(basis), kets, flips, out)
+        return out
 
 
 def widen(observable: Observable, reference: Words, size: int) -> SparseState:
@@ -146,8 +148,9 @@ def lower_bitstring(observable: Observable, bits: Words, *, single_flips: bool) 
 
 
 @kernel
-def _elements(bounds: Ints, z: Words, values: Complexes, basis: Words, kets: Ints, flips: Ints) -> Complexes:
-    out = np.zeros(len(kets), np.complex128)
+def _fill_elements(
+    bounds: Ints, z: Words, values: Complexes, basis: Words, kets: Ints, flips: Ints, out: Complexes
+) -> None:
     for i in range(len(kets)):
         total = 0j
         for term in range(bounds[flips[i]], bounds[flips[i] + 1]):
@@ -156,4 +159,3 @@ def _elements(bounds: Ints, z: Words, values: Complexes, basis: Words, kets: Int
                 overlap ^= z[term, word] & basis[kets[i], word]
             total += values[term] * (1.0 - 2.0 * (popcount(overlap) & 1))
         out[i] = total
-    return out

@@ -120,7 +120,7 @@ class Synthesizer:
         return circuit_of(columns, min(found, key=lambda moves: self.graph.cost(moves[:, ::2])))
 
     def _random_search(self, columns: Words, tries: int) -> Ints:
-        # The stream starts two numbers a qubit on, where it always has, so that a seed keeps its circuits.
+        # Any start in the stream would do, but another would change the circuits that a stored seed stands for.
         state = np.array([(self._seed + 2 * len(columns) * int(GOLDEN)) % 2**64], np.uint64)
         return _run(search, columns, self.graph, bases(), tries, lower_bound(columns), state)
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from schedules.pauli.bits import Floats, Words, fingerprints
-from schedules.pauli.jit import ZERO, kernel, popcount, subroutine, uniform
+from schedules.pauli.jit import GOLDEN, ZERO, kernel, popcount, subroutine, uniform
 from schedules.priors.states.clifford_frame import RotationCircuit, String, packed
 
 # A sum that outgrows this is given up. It takes 40 MB at 127 qubits.
@@ -30,7 +30,6 @@ _MOST_REORDERED = 3000
 _BRANCH_WORK = 6
 # Coefficients below this are what round-off leaves of a cancellation.
 _ROUND_OFF = 1e-13
-_SPREAD = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Sum(NamedTuple):
@@ -212,7 +211,7 @@ def _propagate(
         table[:size] = -1
         for place in range(branches):
             row = branching[place]
-            slot = np.int64((min(keys[row], keys[row] ^ key) * _SPREAD) >> np.uint64(40)) & (size - 1)
+            slot = np.int64((min(keys[row], keys[row] ^ key) * GOLDEN) >> np.uint64(40)) & (size - 1)
             while table[slot] >= 0 and keys[table[slot]] != keys[row] ^ key:
                 slot = (slot + 1) & (size - 1)
             other = table[slot]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from schedules.pauli.bits import Complexes, Floats, Ints, Words, fingerprints, popcounts, runs
-from schedules.pauli.jit import ZERO, anticommute, in_parallel, kernel, popcount, subroutine
+from schedules.pauli.jit import GOLDEN, ZERO, anticommute, in_parallel, kernel, popcount, subroutine
 from schedules.pauli.strings import Paulis
 from schedules.priors.states.interface import State
 
@@ -18,8 +18,6 @@ MOST_BASIS_STATES = 1500
 _FEW_QUBITS, _FEW_AMPLITUDES = 10, 20_000
 # Strings. A smaller covariance matrix takes a few milliseconds at most.
 _WORTH_THREADS = 500
-# Fibonacci hashing's multiplier.
-_SPREAD = np.uint64(0x9E3779B97F4A7C15)
 
 
 class _Pairs(NamedTuple):
@@ -66,9 +64,9 @@ class SparseState(State):
     def expectations(self, strings: Paulis) -> Floats:
         if self._small(strings):
             return self._images(strings)[1]
-        return _expectations(
-            self._pairs, fingerprints(strings.x), strings.z, popcounts(strings.x & strings.z)
-        )
+        means = np.zeros(len(strings))
+        _fill_means(self._pairs, fingerprints(strings.x), strings.z, popcounts(strings.x & strings.z), means)
+        return means
 
     def covariance(self, strings: Paulis) -> Floats:
         if self._small(strings):
@@ -114,25 +112,24 @@ class SparseState(State):
         kets, bras = kets[order], bras[order]
         products = self.amplitudes[bras].conj() * self.amplitudes[kets] * np.where(kets == bras, 1, 2)
         distinct = flips[order[bounds[:-1]]]
-        slots = _hash_table(distinct, 4 << len(distinct).bit_length())
+        slots = np.full(4 << len(distinct).bit_length(), -1)
+        _fill_hash_table(distinct, slots)
         columns = np.ascontiguousarray(self.basis[kets].T)
         return _Pairs(slots, distinct, bounds, columns, np.array([products.real, products.imag]))
 
 
 @subroutine
 def _first_slot(key: np.uint64, slots: int) -> int:
-    return int(np.int64((key * _SPREAD) >> np.uint64(32))) & (slots - 1)
+    return int(np.int64((key * GOLDEN) >> np.uint64(32))) & (slots - 1)
 
 
 @kernel
-def _hash_table(keys: Words, size: int) -> Ints:
-    slots = np.full(size, -1)
+def _fill_hash_table(keys: Words, slots: Ints) -> None:
     for run in range(len(keys)):
-        slot = _first_slot(keys[run], size)
+        slot = _first_slot(keys[run], len(slots))
         while slots[slot] >= 0:
-            slot = (slot + 1) & (size - 1)
+            slot = (slot + 1) & (len(slots) - 1)
         slots[slot] = run
-    return slots
 
 
 @subroutine
@@ -161,14 +158,12 @@ def _signed_sum(kets: Words, products: Floats, start: int, stop: int, z: Words, 
 
 
 @kernel
-def _expectations(pairs: _Pairs, flips: Words, z: Words, phases: Ints) -> Floats:
+def _fill_means(pairs: _Pairs, flips: Words, z: Words, phases: Ints, means: Floats) -> None:
     slots, keys, bounds, kets, products = pairs
-    means = np.zeros(len(flips))
     for row in range(len(flips)):
         run = _find_run(slots, keys, flips[row])
         if run >= 0:
             means[row] = _signed_sum(kets, products, bounds[run], bounds[run + 1], z[row], phases[row])
-    return means
 
 
 @kernel

@@ -10,7 +10,8 @@ from qiskit.quantum_info import Statevector
 
 from schedules.device.layout import Layout
 from schedules.pauli.bits import fingerprints, runs
-from schedules.planner.covariances import Blocks, Table, invert
+from schedules.planner.block_diagonal import Blocks
+from schedules.planner.covariances import Table
 from schedules.planner.exchange import exchange
 from schedules.planner.gate_cap import GateCap
 from schedules.planner.master import Master
@@ -40,7 +41,8 @@ def tables(request):
 
 
 def pricer_of(table, cap=None):
-    return HeuristicPricer(STRINGS, table, GateCap.of(cap, Graph.of(LINE).coupled), np.random.default_rng(0))
+    gate_cap = None if cap is None else GateCap.of(cap, Graph.of(LINE).coupled)
+    return HeuristicPricer(STRINGS, table, gate_cap, np.random.default_rng(0))
 
 
 def master_of(table):
@@ -65,8 +67,7 @@ def information(covariance, master):
 def test_inversion(size):
     factor = np.random.default_rng(size).normal(size=(size, size + 5))
     matrix = factor @ factor.T
-    inverse = matrix.copy()
-    invert(inverse)
+    inverse = Blocks(np.array([0, size])).invert(matrix.flatten()).reshape(size, size)
     np.testing.assert_allclose(inverse @ matrix, np.eye(size), atol=1e-8)
 
 
@@ -93,7 +94,7 @@ def test_growth_takes_the_string_that_raises_the_score_most(tables):
     prices, paulis = master_of(table).prices, [stim.PauliString(label) for label in STRINGS.labels()]
     problem, state = pricer_of(table)._pricing_problem(prices), np.zeros(1, np.uint64)
     members, _, found = grow(
-        problem, Workspace.of(table), np.array([3]), np.zeros((0, 4), int), 0.0, 0.0, state
+        problem, Workspace.of(table), np.array([3]), None, np.zeros((0, 4), int), 0.0, 0.0, state
     )
     plain = [3]
     while free := [

@@ -12,8 +12,11 @@ from schedules.pauli.clifford import Clifford
 from schedules.pauli.conjugation import conjugate, parities
 from schedules.pauli.strings import Paulis
 from schedules.synthesis import Synthesizer, tket
+from schedules.synthesis.blocks import bases
+from schedules.synthesis.columns import generator_columns, lower_bound
+from schedules.synthesis.couplings import Graph
 from schedules.synthesis.diagonalize import verify
-from schedules.synthesis.moves import generator_columns, lower_bound
+from schedules.synthesis.moves import search, solve_blocks
 from tests.reference import random_clifford, shared
 
 
@@ -67,7 +70,18 @@ def test_small_blocks_get_the_fewest_gates(coupling, seed):
     strings, layout = commuting(3, 4, seed), Layout.named(coupling, 3)
     fewest = fewest_gates(strings.labels(), layout.edges or list(combinations(range(3), 2)))
     assert synthesized(strings, layout).two_qubit_gates == fewest
-    assert lower_bound(generator_columns(strings.x, strings.z, 3), np.ones(1, np.uint64)) <= fewest
+    assert lower_bound(generator_columns(strings)) <= fewest
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("coupling", ["all", "line"])
+def test_one_block_gets_the_same_moves_from_python_as_from_machine_code(coupling, seed):
+    columns, graph = generator_columns(commuting(4, 5, seed)), Graph.of(Layout.named(coupling, 4))
+    block = (columns, np.arange(4)[None], graph.coupled, bases())
+    assert solve_blocks.function(*block).tolist() == solve_blocks(*block).tolist()
+    with np.errstate(over="ignore"):
+        plain = search.function(columns, graph, bases(), 8, 0, np.array([seed], np.uint64))
+    assert plain.tolist() == search(columns, graph, bases(), 8, 0, np.array([seed], np.uint64)).tolist()
 
 
 @pytest.mark.parametrize("size", [2, 3, 12])
@@ -78,7 +92,7 @@ def test_the_lower_bound_is_the_rank_of_the_qubits_matrices(size):
     span = {0}
     for matrix in clash:
         span |= {each ^ int.from_bytes(np.packbits(matrix).tobytes()) for each in span}
-    assert 2 ** lower_bound(generator_columns(strings.x, strings.z, 8), np.ones(1, np.uint64)) == len(span)
+    assert 2 ** lower_bound(generator_columns(strings)) == len(span)
 
 
 def test_gates_avoid_a_bad_coupler():
