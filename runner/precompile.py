@@ -23,7 +23,7 @@ from schedules.statistics.counts import Counts
 from schedules.statistics.moments import parity_means, shot_sums
 
 # Small problems take paths that need no kernel. These are large enough not to.
-_QUBITS, _STRINGS = 12, 400
+_QUBITS, _STRINGS = 12, 320
 
 
 def precompile() -> None:
@@ -34,7 +34,7 @@ def precompile() -> None:
     circuit = RotationCircuit(_QUBITS)
     circuit.rotate("Y", 0, 0.3)
     steps: list[Callable[[], object]] = [
-        partial(_plan, observable),
+        partial(_plan, observable, prior="none"),
         partial(_plan, observable, coupling="line", max_two_qubit_gates=2),
         partial(_plan, Observable.from_terms(strings[:12], np.ones(12)), groups="ilp"),
         partial(_plan, observable, groups="rlf"),

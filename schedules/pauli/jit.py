@@ -21,7 +21,7 @@ from typing import Any, Generic, ParamSpec, TypeVar
 
 import numpy as np
 
-from schedules.pauli.bits import Floats, Words
+from schedules.pauli.bits import Words
 from schedules.progress import compiler_watchers
 
 Arguments = ParamSpec("Arguments")
@@ -170,15 +170,6 @@ def uniform(state: Words) -> float:
     mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return ((mixed ^ (mixed >> np.uint64(31))) >> np.uint64(11)) / 2.0**53
-
-
-@kernel
-def uniforms(state: Words, count: int) -> Floats:
-    """The next `count` numbers of `uniform`, for Python."""
-    draws = np.empty(count)
-    for i in range(count):
-        draws[i] = uniform(state)
-    return draws
 
 
 def cores() -> int:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -58,7 +58,8 @@ class Blocks:
 
     def submatrix(self, values: np.ndarray, indices: Ints) -> tuple[Blocks, Floats]:
         """The layout and the entries of a matrix's rows and columns at some sorted indices."""
-        layout = self.restricted(indices, [0, len(indices)])
+        whole = len(self.bounds) == 2
+        layout = _one_block(len(indices)) if whole else self.restricted(indices, [0, len(indices)])
         entries = np.empty(layout.size)
         _gather(values, self.rows, indices, layout.bounds, entries)
         return layout, entries
@@ -84,6 +85,11 @@ class Blocks:
         """The bounds in two parts, with about as many entries each."""
         middle = np.searchsorted(np.cumsum(self._sizes**2), self.size / 2)
         return [self.bounds[: middle + 1], self.bounds[middle:]]
+
+
+@lru_cache(maxsize=256)
+def _one_block(size: int) -> Blocks:
+    return Blocks(np.array([0, size]))
 
 
 @subroutine

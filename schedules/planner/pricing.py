@@ -18,6 +18,8 @@ from schedules.planner.gate_cap import GateCap, all_bases, code_on, narrow
 
 # Beyond this many strings of one block, further ones are scored as if they did not covary with each other.
 _DEEPEST = 400
+# The chance that a step of regrowth tries new blocks of qubits. They rule out most of the setting, so it is seldom.
+_NEW_BLOCKS = 0.25
 
 
 class PricingProblem(NamedTuple):
@@ -49,40 +51,28 @@ class Workspace(NamedTuple):
         return cls(np.empty(rows[-1], np.float32), rows)
 
 
+@kernel
 def grow(
     problem: PricingProblem,
     space: Workspace,
     forced: Ints,
     cap: GateCap | None,
     blocks: Ints,
-    noise: float,
-    gate_penalty: float,
+    randomised: bool,
     state: Words,
 ) -> tuple[Ints, Ints, float]:
     """Take each of `forced` that fits, then the best string while one fits.
 
-    Without a `cap` any commuting string fits; with one, it must commute on each of the `blocks` of qubits. Each
-    string's gain is blurred by a factor of up to 1 + `noise`, and divided by 1 + `gate_penalty` x the gates it adds.
-    Returns the members, those of them that ruled other strings out, and the score.
+    Without a `cap` any commuting string fits, and Numba compiles none of the cap's branches. With one, a string must
+    commute on each of the `blocks` of qubits. If `randomised`, a noise and a gate penalty are drawn from [0, 1). Each
+    string's gain is blurred by a factor of up to 1 + noise, and divided by 1 + penalty x the gates it adds.
+
+    Returns:
+        The members, those of them that ruled other strings out, and the score.
     """
-    residual = problem._replace(prices=problem.prices.copy(), variances=problem.variances.copy())
-    members, decisive, score = _grow(residual, space, forced, cap, blocks, noise, gate_penalty, state)
-    return members.copy(), decisive.copy(), score
-
-
-@kernel
-def _grow(
-    residual: PricingProblem,
-    space: Workspace,
-    forced: Ints,
-    cap: GateCap | None,
-    blocks: Ints,
-    noise: float,
-    gate_penalty: float,
-    state: Words,
-) -> tuple[Ints, Ints, float]:
-    """It updates the prices and variances in place. Numba compiles the cap's branches only where there is a cap."""
-    x, z, covariances, table_rows, starts, stops, variances, residuals = residual
+    x, z, covariances, table_rows, starts, stops, own_variances, prices = problem
+    noise, gate_penalty = (uniform(state), uniform(state)) if randomised else (0.0, 0.0)
+    residuals, variances = np.empty(prices.shape), np.empty(len(x))
     factor, rows, count = space.factor, space.rows, len(x)
     blur, gains, alive = np.empty(count), np.empty(count), np.empty(count, np.bool_)
     candidates, members, decisive = (
@@ -93,6 +83,9 @@ def _grow(
     depths, gates = np.empty(count, np.int64), np.empty(count, np.int64)
     size = decided = next_forced = best = 0
     for j in range(count):
+        for observable in range(len(prices)):
+            residuals[observable, j] = prices[observable, j]
+        variances[j] = own_variances[j]
         candidates[j], alive[j], blur[j] = j, True, 1 + noise * uniform(state)
         depths[j], gates[j], gains[j] = 0, 0, blur[j] * _gain(residuals, variances, j)
         best = j if gains[j] > gains[best] else best
@@ -141,6 +134,35 @@ def _grow(
             decisive[decided], decided = chosen, decided + 1
         count = kept
     return members[:size], decisive[:decided], score
+
+
+@kernel
+def perturb(
+    cumulative_scores: Floats,
+    fixed: Ints,
+    decisive: Ints,
+    newcomer_sure: bool,
+    blocks_open: bool,
+    state: Words,
+) -> tuple[Ints, int, bool]:
+    """A step of local search: the strings to force on `grow`, a newcomer, and whether to try new blocks of qubits.
+
+    After `fixed` comes the newcomer, which is drawn by its own score, but only half the time unless `newcomer_sure`.
+    Most of the `decisive` strings follow. New blocks are tried only if `blocks_open`.
+    """
+    forced, count = np.empty(len(fixed) + 1 + len(decisive), np.int64), len(fixed)
+    for place in range(count):
+        forced[place] = fixed[place]
+    newcomer, drawn = 0, uniform(state) * cumulative_scores[-1]
+    while cumulative_scores[newcomer] < drawn:
+        newcomer += 1
+    if newcomer_sure or uniform(state) < 0.5:
+        forced[count], count = newcomer, count + 1
+    keep = 0.5 + 0.5 * uniform(state)
+    for string in decisive:
+        if uniform(state) < keep:
+            forced[count], count = string, count + 1
+    return forced[:count], newcomer, blocks_open and uniform(state) < _NEW_BLOCKS
 
 
 @subroutine

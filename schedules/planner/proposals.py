@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from schedules.pauli.bits import Floats, Ints, Words
-from schedules.pauli.jit import in_parallel, uniforms
+from schedules.pauli.jit import in_parallel
 from schedules.pauli.strings import Paulis
 from schedules.planner.block_diagonal import Blocks
 from schedules.planner.covariances import Table
@@ -17,7 +17,7 @@ from schedules.planner.exchange import exchange
 from schedules.planner.gate_cap import GateCap, blocks_on_supports, is_local, split
 from schedules.planner.master import Master
 from schedules.planner.pool import Column, Pool
-from schedules.planner.pricing import PricingProblem, Workspace, grow
+from schedules.planner.pricing import PricingProblem, Workspace, grow, perturb
 
 # A new setting's score must be this many times the variance; less is within the solver's tolerance.
 IMPROVING = 1.001
@@ -27,8 +27,6 @@ _NO_BLOCKS = np.zeros((0, 4), np.int64)
 _RECOLOURING_WORK = 3e7
 # Turns without a smaller cover, when it is one setting too large.
 _PATIENCE = 150
-# The chance that a step of regrowth tries new blocks of qubits. They rule out most of the setting, so it is seldom.
-_NEW_BLOCKS = 0.25
 
 
 class _Start(NamedTuple):
@@ -69,7 +67,7 @@ class HeuristicPricer:
 
     def columns(self, groups: Sequence[Ints], blocks: Sequence[Ints | None]) -> list[Column]:
         """A column for each group of strings, with the blocks of qubits that it was grown on, if known."""
-        return in_parallel(lambda each: Column.of(self._table, *each), zip(groups, blocks, strict=True))
+        return in_parallel(lambda pair: Column.of(self._table, *pair), zip(groups, blocks, strict=True))
 
     def pool(self, columns: Sequence[Column]) -> Pool:
         """The restricted master problem on these columns."""
@@ -137,20 +135,18 @@ class HeuristicPricer:
         A step draws one string by its own score, price^2 / variance, and puts it first. It keeps most of the best
         setting's decisive strings, at first the parent's, and regrows the rest.
         """
-        best, decisive, state = _Found(_NONE, start.blocks, -1.0), start.parent, start.state
+        best, decisive, cap = _Found(_NONE, start.blocks, -1.0), start.parent, self._cap
+        fixed, space, state = start.fixed, self._space(), start.state
         for step in range(steps):
-            newcomer = cumulative_scores.searchsorted(uniforms(state, 1) * cumulative_scores[-1])
-            welcome = step or not len(start.parent) or uniforms(state, 1)[0] < 0.5
-            draws = uniforms(state, 1 + len(decisive))
-            kept = decisive[draws[1:] < 0.5 + 0.5 * draws[0]]
-            forced, blocks = np.concatenate([start.fixed, newcomer if welcome else _NONE, kept]), best.blocks
-            if self._cap is not None and (not len(blocks) or uniforms(state, 1)[0] < _NEW_BLOCKS):
-                blocks = split(self._cap, problem.x, newcomer[0], state)
-            noise, gate_penalty = uniforms(state, 2).tolist()
-            members, deciding, score = grow(
-                problem, self._space(), forced, self._cap, blocks, noise, gate_penalty, state
+            sure, blocks = step > 0 or not len(start.parent), best.blocks
+            forced, newcomer, renew = perturb(
+                cumulative_scores, fixed, decisive, sure, len(blocks) > 0, state
             )
-            if score > best.score and set(start.fixed.tolist()).issubset(members.tolist()):
+            if cap is not None and (renew or not len(blocks)):
+                blocks = split(cap, problem.x, newcomer, state)
+            members, deciding, score = grow(problem, space, forced, cap, blocks, True, state)
+            # Forced strings that fit come first, in order.
+            if score > best.score and members[: len(fixed)].tolist() == fixed.tolist():
                 best, decisive = _Found(members, blocks, score), deciding
         return best
 
@@ -185,7 +181,7 @@ class HeuristicPricer:
                 blocks = blocks_on_supports(self._strings[waiting].letters() > 0, self._cap.coupled)
             else:
                 blocks = split(self._cap, problem.x, waiting[0], self._state())
-            members = grow(problem, self._space(), waiting, self._cap, blocks, 0.0, 0.0, self._state())[0]
+            members = grow(problem, self._space(), waiting, self._cap, blocks, False, self._state())[0].copy()
             groups.append((members[~covered[members]], members, blocks))
             covered[members] = True
             waiting = waiting[~covered[waiting]]

@@ -94,7 +94,7 @@ def test_growth_takes_the_string_that_raises_the_score_most(tables):
     prices, paulis = master_of(table).prices, [stim.PauliString(label) for label in STRINGS.labels()]
     problem, state = pricer_of(table)._pricing_problem(prices), np.zeros(1, np.uint64)
     members, _, found = grow(
-        problem, Workspace.of(table), np.array([3]), None, np.zeros((0, 4), int), 0.0, 0.0, state
+        problem, Workspace.of(table), np.array([3]), None, np.zeros((0, 4), int), False, state
     )
     plain = [3]
     while free := [
