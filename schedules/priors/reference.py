@@ -22,8 +22,8 @@ from schedules.priors.states import SparseState
 
 # Couplings of basis states that one widening step may evaluate.
 _COUPLINGS = 100_000
-# Up to this many pairs of an element and a term, NumPy takes under a millisecond and no kernel is needed.
-_WITHOUT_KERNEL = 20_000
+# Up to this many pairs of an element and a term, NumPy takes about a millisecond and no kernel is needed.
+_WITHOUT_KERNEL = 100_000
 
 
 class Couplings:

@@ -16,14 +16,23 @@ _BRIDGE = 7.0
 _WORTH_IMPORTING_SCIPY = 200
 
 
+class Paths(NamedTuple):
+    """The cheapest paths: `toward[a, b]` is the next qubit from a to b, and -1 from a qubit to itself."""
+
+    distances: Floats
+    toward: Ints
+
+
 class Graph(NamedTuple):
-    """`costs` is a gate's on each pair, about 1 where `coupled`; `toward[a, b]` is the next qubit from a to b."""
+    """`costs` is a gate's on each pair, about 1 where `coupled`. There are no `paths` if every pair is coupled."""
 
     coupled: Bools
     costs: Floats
-    distances: Floats
-    toward: Ints
-    complete: bool
+    paths: Paths | None
+
+    @property
+    def complete(self) -> bool:
+        return self.paths is None
 
     @staticmethod
     @lru_cache(maxsize=8)
@@ -37,28 +46,26 @@ class Graph(NamedTuple):
         typical = np.median([error for _, error in layout.gate_errors] or 0.0)
         for (a, b), error in layout.gate_errors if typical > 0 else ():
             costs[a, b] = costs[b, a] = 0.5 + 0.5 * error / typical
-        complete = bool(coupled.sum() == qubits * (qubits - 1))
-        if complete:
-            return Graph(coupled, costs, costs, np.tile(np.arange(qubits), (qubits, 1)), True)
+        if coupled.sum() == qubits * (qubits - 1):
+            return Graph(coupled, costs, None)
         costs = np.where(coupled, costs, np.inf)
-        distances, toward = _shortest_paths(costs)
-        if (apart := np.isinf(distances)).any():
+        paths = _shortest_paths(costs)
+        if (apart := np.isinf(paths.distances)).any():
             costs[apart] = _BRIDGE * qubits
-            distances, toward = _shortest_paths(costs)
-        return Graph(coupled, costs, distances, toward, False)
+            paths = _shortest_paths(costs)
+        return Graph(coupled, costs, paths)
 
     def cost(self, pairs: Ints) -> float:
         """The cost of two-qubit gates on these (gates, 2) qubits."""
         return float(self.costs[pairs[:, 0], pairs[:, 1]].sum())
 
 
-def _shortest_paths(costs: Floats) -> tuple[Floats, Ints]:
-    """Distances, and the first step of each path; -1 from a qubit to itself."""
+def _shortest_paths(costs: Floats) -> Paths:
     if len(costs) > _WORTH_IMPORTING_SCIPY:
         from scipy.sparse.csgraph import shortest_path
 
         distances, before = shortest_path(costs, return_predecessors=True)
-        return np.ascontiguousarray(distances), np.array(np.maximum(before.T, -1), np.int64, order="C")
+        return Paths(np.ascontiguousarray(distances), np.array(np.maximum(before.T, -1), np.int64, order="C"))
     distances, toward = costs.copy(), np.tile(np.arange(len(costs)), (len(costs), 1))
     np.fill_diagonal(distances, 0.0)
     np.fill_diagonal(toward, -1)
@@ -69,4 +76,4 @@ def _shortest_paths(costs: Floats) -> tuple[Floats, Ints]:
             np.where(shorter, through, distances),
             np.where(shorter, toward[:, via, None], toward),
         )
-    return distances, toward
+    return Paths(distances, toward)

@@ -122,7 +122,7 @@ class Synthesizer:
     def _random_search(self, columns: Words, tries: int) -> Ints:
         # Any start in the stream would do, but another would change the circuits that a stored seed stands for.
         state = np.array([(self._seed + 2 * len(columns) * int(GOLDEN)) % 2**64], np.uint64)
-        return _run(search, columns, self.graph, bases(), tries, lower_bound(columns), state)
+        return _run(search, columns, *self.graph, bases(), tries, lower_bound(columns), state)
 
     def _polished(self, circuit: Clifford, strings: Paulis) -> Clifford:
         if circuit.two_qubit_gates < 4 or not BLOCK < strings.qubits <= _WIDE:

@@ -9,13 +9,25 @@ import numpy as np
 from schedules.pauli.bits import Bools, Floats, Ints, Words
 from schedules.pauli.jit import ONE, ZERO, bit, kernel, popcount, subroutine, uniform
 from schedules.synthesis.blocks import BLOCK, MOVES, UNREACHABLE, Bases, shape_of
-from schedules.synthesis.couplings import Graph
+from schedules.synthesis.couplings import Paths
 
 
 @kernel
-def search(columns: Words, graph: Graph, table: Bases, tries: int, fewest: int, state: Words) -> Ints:
-    """The cheapest of `tries` runs, as rows (qubit, letter, qubit, letter). One that costs `fewest` is the last."""
-    qubits, costs = len(columns), graph.costs
+def search(
+    columns: Words,
+    coupled: Bools,
+    costs: Floats,
+    paths: Paths | None,
+    table: Bases,
+    tries: int,
+    fewest: int,
+    state: Words,
+) -> Ints:
+    """The cheapest of `tries` runs, as rows (qubit, letter, qubit, letter). One that costs `fewest` is the last.
+
+    `coupled`, `costs` and `paths` are a `Graph`'s. Without `paths`, Numba compiles none of the routing.
+    """
+    qubits = len(columns)
     moves = np.empty((2 * qubits * qubits + 16, 4), np.int64)
     best, lowest = moves[:0], np.inf
     open_qubits, letters = np.empty(qubits, np.int64), np.empty(qubits, np.int64)
@@ -34,17 +46,17 @@ def search(columns: Words, graph: Graph, table: Bases, tries: int, fewest: int, 
             if remaining == 0 or cost + remaining // 2 >= lowest:
                 break
             # The table counts gates but not their errors, so on a device some runs do without it.
-            if remaining <= BLOCK and (graph.complete or attempt % 4 != 3):
-                block = _block_around(open_qubits[:remaining], graph.toward)
-                total = _solve_block(current, block, graph.coupled, table, moves, count)
+            if remaining <= BLOCK and (paths is None or attempt % 4 != 3):
+                block = _block_around(open_qubits[:remaining], paths)
+                total = _solve_block(current, block, coupled, table, moves, count)
                 if total >= 0:
                     count, solved = total, True
                     continue
             # Runs differ in how far they trust the costs.
-            _light_string(current, open_qubits[:remaining], graph, 0.5 * (attempt % 4), state, letters)
+            _light_string(current, open_qubits[:remaining], paths, 0.5 * (attempt % 4), state, letters)
             if count + 4 * qubits > len(moves):
                 moves = np.concatenate((moves, moves))
-            count = _fold(current, letters, graph, state, moves, count)
+            count = _fold(current, letters, paths, state, moves, count)
         if remaining == 0 and cost < lowest:
             best, lowest, moves = moves[:count], cost, np.empty(moves.shape, np.int64)
     return best
@@ -107,19 +119,21 @@ def _conserved(columns: Words, qubit: int) -> int:
 
 
 @subroutine
-def _block_around(qubits: Ints, toward: Ints) -> Ints:
+def _block_around(qubits: Ints, paths: Paths | None) -> Ints:
     """Up to four qubits, then those that lie between them while the block has room, then -1."""
     block, size = np.empty(BLOCK, np.int64), len(qubits)
     for slot in range(BLOCK):
         block[slot] = qubits[slot] if slot < size else -1
+    if paths is None:
+        return block
     for i in range(1, size):
-        step = toward[block[i], block[0]]
+        step = paths.toward[block[i], block[0]]
         while size < BLOCK:
             for slot in range(size):
                 step = -1 if step == block[slot] else step
             if step < 0:
                 break
-            block[size], size, step = step, size + 1, toward[step, block[0]]
+            block[size], size, step = step, size + 1, paths.toward[step, block[0]]
     return block
 
 
@@ -143,19 +157,21 @@ def _other(letter: int, state: Words) -> int:
 
 
 @subroutine
-def _light_string(columns: Words, qubits: Ints, graph: Graph, slack: float, state: Words, out: Ints) -> None:
+def _light_string(
+    columns: Words, qubits: Ints, paths: Paths | None, slack: float, state: Words, out: Ints
+) -> None:
     """Find a cheap string on `qubits` that commutes with the set, by eliminating columns in random orders.
 
     `slack` blurs the costs, so that runs differ by more than their ties.
     """
-    words, size, distances = columns.shape[2], len(qubits), graph.distances
+    words, size = columns.shape[2], len(qubits)
     rows, pivots = np.empty((size + 1, 3 * words), np.uint64), np.empty(size + 1, np.int64)
     keys, support, nearest = np.empty(size), np.empty(size, np.int64), np.empty(size)
     order, links, lowest = np.empty(size, np.int64), np.empty(size, np.int64), np.inf
-    for _ in range(4 if graph.complete else 8):
+    for _ in range(4 if paths is None else 8):
         centre = qubits[int(uniform(state) * size)]
         for i in range(size):
-            key, at = (0.0 if graph.complete else distances[centre, qubits[i]]) + 2 * uniform(state), i
+            key, at = (0.0 if paths is None else paths.distances[centre, qubits[i]]) + 2 * uniform(state), i
             while at > 0 and keys[at - 1] > key:
                 keys[at], order[at] = keys[at - 1], order[at - 1]
                 at -= 1
@@ -179,13 +195,15 @@ def _light_string(columns: Words, qubits: Ints, graph: Graph, slack: float, stat
                 for word in range(words):
                     weight += popcount(rows[rank, words + word] | rows[rank, 2 * words + word])
                 cost = weight - 1 + (slack + 0.01) * uniform(state)
-                if cost < lowest and not graph.complete:
+                if paths is not None and cost < lowest:
                     found = 0
                     for r in qubits:
                         if bit(rows, rank, 64 * words + r) | bit(rows, rank, 128 * words + r):
                             support[found] = r
                             found += 1
-                    cost += 2 * (_spanning_tree(support[:found], distances, nearest, links) - (weight - 1))
+                    cost += 2 * (
+                        _spanning_tree(support[:found], paths.distances, nearest, links) - (weight - 1)
+                    )
                 if cost < lowest:
                     lowest = cost
                     for r in range(len(out)):
@@ -212,7 +230,7 @@ def _spanning_tree(support: Ints, distances: Floats, nearest: Floats, links: Int
 
 
 @subroutine
-def _fold(columns: Words, letters: Ints, graph: Graph, state: Words, moves: Ints, count: int) -> int:
+def _fold(columns: Words, letters: Ints, paths: Paths | None, state: Words, moves: Ints, count: int) -> int:
     """Fold the string `letters` onto one qubit, leaf by leaf of a tree that spans it."""
     support, nearest = np.empty(len(letters), np.int64), np.empty(len(letters))
     links, size = np.empty(len(letters), np.int64), 0
@@ -224,12 +242,12 @@ def _fold(columns: Words, letters: Ints, graph: Graph, state: Words, moves: Ints
         for i in range(size):
             j = int(uniform(state) * (i + 1))
             support[i], support[j] = support[j], support[i]
-        links[size - 1] = support[0]
-        if not graph.complete:
-            _spanning_tree(support[:size], graph.distances, nearest, links)
+        parent = support[0]
+        if paths is not None:
+            _spanning_tree(support[:size], paths.distances, nearest, links)
+            parent = paths.toward[support[size - 1], links[size - 1]]
         leaf = support[size - 1]
-        parent = graph.toward[leaf, links[size - 1]]
-        if letters[parent]:
+        if paths is None or letters[parent]:
             control = _other(letters[parent], state)
             size -= 1
         else:

@@ -3,7 +3,6 @@
 import time
 
 import numpy as np
-from scipy.optimize import linprog
 
 from schedules.named.grouping.cliques import compatibility
 from schedules.named.grouping.graph import ConflictGraph
@@ -89,6 +88,8 @@ def _smallest(covers: list[list[Ints]], magnitudes: Floats) -> list[Ints]:
 
 def _prices(columns: list[Ints], terms: int, deadline: float) -> Floats | None:
     """The dual values of the relaxed cover, or None once time is up."""
+    from scipy.optimize import linprog
+
     if (left := deadline - time.monotonic()) <= 0:
         return None
     readers = membership(columns, terms).T

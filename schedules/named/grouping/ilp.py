@@ -3,7 +3,6 @@
 import time
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array
 
 from schedules.named.grouping.cliques import compatibility, maximal_groups
@@ -28,6 +27,8 @@ def ilp(strings: Paulis, commutation: str, time_limit: float) -> tuple[list[Ints
 
 def smallest_cover(members: csr_array, known: list[Ints], deadline: float) -> tuple[list[Ints], bool]:
     """The fewest rows of `members` that read every string, or the cover `known` if that is smaller."""
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
     solved = milp(
         np.ones(members.shape[0]),
         constraints=LinearConstraint(members.T, lb=1),

@@ -80,8 +80,8 @@ def test_one_block_gets_the_same_moves_from_python_as_from_machine_code(coupling
     block = (columns, np.arange(4)[None], graph.coupled, bases())
     assert solve_blocks.function(*block).tolist() == solve_blocks(*block).tolist()
     with np.errstate(over="ignore"):
-        plain = search.function(columns, graph, bases(), 8, 0, np.array([seed], np.uint64))
-    assert plain.tolist() == search(columns, graph, bases(), 8, 0, np.array([seed], np.uint64)).tolist()
+        plain = search.function(columns, *graph, bases(), 8, 0, np.array([seed], np.uint64))
+    assert plain.tolist() == search(columns, *graph, bases(), 8, 0, np.array([seed], np.uint64)).tolist()
 
 
 @pytest.mark.parametrize("size", [2, 3, 12])
