@@ -4,6 +4,7 @@ import logging
 import sys
 import tempfile
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import click
@@ -16,17 +17,19 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 @click.option("--trials", default=200)
 @click.option("--first-seed", default=0)
 @click.option("--target", type=click.Choice(["prepared", "ideal"]), default="prepared")
-def main(provider: str, trials: int, first_seed: int, target: str) -> None:
+@click.option("--optimisation", is_flag=True, help="Kill an optimisation, and not one campaign.")
+def main(provider: str, trials: int, first_seed: int, target: str, optimisation: bool) -> None:
     import tests.conftest  # noqa: F401  (hides any real account)
-    from tests.runner.crashes import trial
+    from tests.runner.crashes import optimisation_trial, trial
 
+    attempt = optimisation_trial if optimisation else partial(trial, target=target)
     logging.getLogger("runner").setLevel(logging.ERROR)
     total: Counter[str] = Counter()
     failures = []
     for seed in range(first_seed, first_seed + trials):
         with tempfile.TemporaryDirectory() as folder:
             try:
-                tally = trial(provider, seed, Path(folder), target)
+                tally = attempt(provider, seed, Path(folder))
             except AssertionError:
                 logging.exception("seed %d FAILED:\n%s", seed, Path(folder, "output.txt").read_text())
                 failures.append(seed)

@@ -1,21 +1,28 @@
 """One seeded trial: real commands against a faulty stand-in, killed by SIGKILL, then judged by its ledger."""
 
+import json
 import multiprocessing
 import os
 import signal
+import sys
 from collections import Counter
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
+from qiskit.circuit import Parameter, QuantumCircuit
 
 import runner
 from tests.jobs.provider import CIRCUIT, EXACT, OBSERVABLE
 from tests.reference import ROOT
+from tests.runner.shell import run_json
 from tests.standins.braket import BraketStandin
 from tests.standins.documents import made_up_devices
 from tests.standins.ibm import IbmStandin
 
 SHOTS = 3000
+STEPS = 4
+AT_THE_CAP = 3
 FAULTS = {
     "throttle": 0.02,
     "server_error": 0.02,
@@ -89,6 +96,60 @@ def trial(provider, seed, folder, target="prepared"):
     return tally + standin.injected
 
 
+def optimisation_trial(provider, seed, folder):
+    """The same for an optimisation, whose script is started again until it ends or meets its cap."""
+    rng, tally = np.random.default_rng(seed), Counter()
+    standin, backend = _standin(provider, seed, rng, 2)
+    cap = round(rng.uniform(0.6, 2.5) * STEPS * (10 if provider == "ibm" else 3), 2)
+    script = ["optimise", backend, str(folder), str(cap)]
+    with standin:
+        standin.faults = FAULTS
+        for attempt in range(16):
+            codes = _run(script, standin, folder, rng, lethal=attempt < 6)
+            tally["kills"] += codes.count(_KILLED)
+            if set(codes) <= {0, AT_THE_CAP}:
+                break
+        else:
+            raise AssertionError((folder / "output.txt").read_text())
+        standin.faults = {}
+        totals = run_json(f"collect {folder / 'steps'} --wait --json")
+        jobs = [
+            job for step in folder.glob("steps/0*") for job in runner.Campaign.open(step).status()["jobs"]
+        ]
+    assert "Traceback" not in (folder / "output.txt").read_text()
+    assert not standin.rejections
+    returned = {tuple(json.loads(line)) for line in (folder / "returned.txt").read_text().splitlines()}
+    assert len(returned) == len({step for step, *_ in returned}), "a value changed after it was returned"
+    assert len(returned) <= totals["steps"] <= min(len(returned) + 1, STEPS), "a step was bought twice"
+    assert AT_THE_CAP in codes or len(returned) == STEPS
+    assert len({job.key for job in standin.ledger}) == len(standin.ledger), "a job was bought twice"
+    assert {job.key for job in standin.ledger} == {job["key"] for job in jobs if job["sent"]}
+    assert sum(job.delivered for job in standin.ledger) == totals["shots"]
+    assert standin.bill <= cap + 1e-9, "the cap did not hold"
+    assert abs(standin.bill - totals["cost"]) < 1e-6
+    tally.update({"jobs": len(jobs), "steps": len(returned), "stopped by the cap": int(AT_THE_CAP in codes)})
+    return tally + standin.injected
+
+
+def optimise(backend, folder, cap):
+    """Gradient descent, so that each call follows from the values before it. It notes all that it is given."""
+    ansatz, angle = QuantumCircuit(2), 1.0
+    ansatz.ry(Parameter("angle"), 0)
+    ansatz.cx(0, 1)
+    terms = {"default_precision": 0.06, "max_cost": float(cap), "effort": "low", "mitigation": "none"}
+    estimator = runner.Estimator(backend, out=Path(folder, "steps"), confirm=True, **terms)
+    with Path(folder, "returned.txt").open("a", buffering=1) as returned:
+        for step in range(STEPS):
+            pub = ansatz, {"IZ": 1.0, "XX": 0.4}, [[angle - np.pi / 2], [angle + np.pi / 2]]
+            try:
+                below, above = estimator.run([pub]).result()[0].data.evs.tolist()
+            except runner.RunnerError as error:
+                print(error)
+                sys.exit(AT_THE_CAP if "max_cost" in str(error) else 1)
+            returned.write(json.dumps([step, below, above]) + "\n")
+            angle -= (above - below) / 2
+
+
 def _standin(provider, seed, rng, circuits):
     options = {"seed": seed, "queue_polls": int(rng.integers(3)), "listing_delay": 0.3}
     if provider == "ibm":
@@ -102,7 +163,9 @@ def _standin(provider, seed, rng, circuits):
 def _run(arguments, standin, folder, rng, lethal):
     """One runner, or two at once. Death comes at a request, at a statement of the store, or at a time."""
     manner = rng.choice(["request", "create", "statement", "time", "none"]) if lethal else "none"
-    statement = int(rng.integers(120)) if manner == "statement" else None
+    statement = (
+        int(rng.integers(1500 if arguments[0] == "optimise" else 120)) if manner == "statement" else None
+    )
     # The wait for a listing also covers the time that a busy machine takes to accept a job.
     environment = standin.environment | {"PAULI_RUNNER_LISTING_DELAY": "1.5"}
     context = multiprocessing.get_context("forkserver")

@@ -15,6 +15,7 @@ import jobs.execution.loop
 import runner
 from jobs.storage.store import Store
 from runner.cli import main
+from tests.runner.crashes import optimise
 
 runner.estimate(
     SparsePauliOp(["XX", "YY", "ZI"]), state=np.array([0.6, 0, 0, 0.8]), adaptive=True, prior="none"
@@ -36,4 +37,7 @@ def command(arguments, environment, output, fatal_statement):
         return run(*given)
 
     Store._run = run_or_die
-    main(arguments)
+    if arguments[0] == "optimise":
+        optimise(*arguments[1:])
+    else:
+        main(arguments)
