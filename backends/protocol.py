@@ -175,11 +175,15 @@ class Piece:
 
 @dataclass(frozen=True)
 class Demand:
-    """What one piece asks of the device: seconds for each shot, gates, and bytes of the request."""
+    """What one piece asks of the device: seconds for each shot, gates, and bytes of the request.
+
+    Where the piece lets a job run beyond the device's `max_seconds`, it may run for `longest`.
+    """
 
     shot_seconds: float = 0.0
     gates: int = 0
     size: int = 0
+    longest: int = 0
 
 
 @dataclass(frozen=True)

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import permutations
 from typing import Any
 
 from backends.compilation.chip import Chip
 from backends.compilation.error_figures import POOR_COUPLER, POOR_PULSE, POOR_READOUT, filled
+from backends.compilation.operations import Op, wires_of
 from backends.compilation.timing import Timing, timing_of_kind
-from backends.protocol import Limits, Prices
+from backends.protocol import Demand, Limits, Prices
 from schedules.errors import InputError
 
 PROGRAM, PROGRAM_SET = "braket.ir.openqasm.program", "braket.ir.openqasm.program_set"
 # Published, but in no capability document: the fee for a task on a QPU; the least time that a simulator bills,
-# and the longest that it runs; a task's size; and the gates of a circuit.
+# and the longest that it runs, which is more above 31 qubits; a task's size; and the operations of a circuit.
 TASK_FEE = 0.30
-SIMULATOR_SECONDS, _LONGEST_SIMULATION = 3.0, 6 * 3600
+SIMULATOR_SECONDS, _LONGEST_SIMULATION = 3.0, 3 * 3600
+_WIDE_QUBITS, _LONGEST_WIDE_SIMULATION = 31, 11 * 3600
 ACTION_BYTES = 5_000_000
 _MOST_GATES, _RESERVED_IONQ_GATES = {"ionq": 2000, "aqt": 2000}, 5000
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
@@ -104,6 +106,13 @@ def limits_of(document: Document, arn: str, reserved: bool) -> Limits:
         min_total_shots=sets.get("minimumTotalShots") or 1,
         max_total_shots=sets["maximumTotalShots"],
     )
+
+
+def demand_of(arn: str, ops: Sequence[Op], measured: Sequence[int], size: int) -> Demand:
+    """AQT limits operations, not gates, so its measurements are counted too."""
+    wide = "/qpu/" not in arn and len(wires_of(ops).union(measured)) > _WIDE_QUBITS
+    gates = len(ops) + len(measured) * ("/aqt/" in arn)
+    return Demand(gates=gates, size=size, longest=_LONGEST_WIDE_SIMULATION if wide else 0)
 
 
 def prices_of(document: Document) -> Prices:

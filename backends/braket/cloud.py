@@ -16,14 +16,14 @@ from typing import Any
 from botocore.exceptions import ClientError
 
 from backends.braket.account import REGIONS, Account, error_code, turned_away
-from backends.braket.capabilities import PROGRAM, PROGRAM_SET, SIMULATOR_SECONDS, chip_of
+from backends.braket.capabilities import PROGRAM, PROGRAM_SET, SIMULATOR_SECONDS, chip_of, demand_of
 from backends.braket.devices import PREFIX, described, find_device, read_device
 from backends.braket.programs import to_qasm
 from backends.braket.s3 import Results
 from backends.compilation.chip import Chip
 from backends.compilation.compiler import ChipCompiler
 from backends.compilation.native import touching
-from backends.compilation.operations import Op
+from backends.compilation.operations import Program
 from backends.protocol import (
     Demand,
     Device,
@@ -90,8 +90,10 @@ class BraketBackend(ChipCompiler):
     def demands(self, request: Request) -> list[Demand]:
         """Each program is sized as if it had a set's header to itself, which leaves room for the one there is."""
         return [
-            Demand(gates=len(ops), size=len(json.dumps(_with_header(PROGRAM_SET, programs=[program]))))
-            for ops, program in self._sources(request)
+            demand_of(
+                self._address[0], *circuit, len(json.dumps(_with_header(PROGRAM_SET, programs=[program])))
+            )
+            for circuit, program in self._sources(request)
         ]
 
     def submit(self, request: Request) -> Handle:
@@ -202,13 +204,13 @@ class BraketBackend(ChipCompiler):
             self._calibration = reply["deviceCapabilities"], chip_of(self._name, reply["deviceCapabilities"])
         return reply
 
-    def _sources(self, request: Request) -> list[tuple[list[Op], dict[str, Any]]]:
+    def _sources(self, request: Request) -> list[tuple[Program, dict[str, Any]]]:
         """Each piece's gates, and the program that holds them."""
         verbatim = "/qpu/" in self._address[0]
-        circuits = [(touching(ops, read, self.chip), read) for ops, read in self.programs(request)]
+        circuits = [Program(touching(ops, read, self.chip), read) for ops, read in self.programs(request)]
         return [
-            (ops, _with_header(PROGRAM, source=to_qasm(ops, read, verbatim=verbatim), inputs={}))
-            for ops, read in circuits
+            (circuit, _with_header(PROGRAM, source=to_qasm(*circuit, verbatim=verbatim), inputs={}))
+            for circuit in circuits
         ]
 
     def _handle(self, arn: str, bucket: str, directory: str) -> Handle:

@@ -6,10 +6,10 @@ A session would be billed by the clock, so none is opened, and one that the call
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import Any
 
-from qiskit_ibm_runtime import Batch, IBMBackend
+from qiskit_ibm_runtime import IBMBackend
 
+from backends.ibm.internals import client_of, instance_of
 from backends.ibm.transport import calling
 from backends.protocol import Refused, Unavailable
 
@@ -18,7 +18,7 @@ class Batches:
     """The batch that the next job joins. A batch has a limited life, so each holds only jobs sent together."""
 
     def __init__(self, backend: IBMBackend) -> None:
-        self._backend, self._client = backend, backend._api_client
+        self._backend, self._client = backend, client_of(backend)
         self._latest: str | None = None
 
     def choose(self, earlier: str | None, more: bool) -> str | None:
@@ -32,17 +32,9 @@ class Batches:
         self._latest = next(filter(self.is_open, known), None)
         if self._latest is None and more:
             with suppress(Refused), calling(self._client, "open a batch"):
-                backend = self._backend
-                self._latest = self._client.create_session(backend.name, backend._instance, None, "batch")[
-                    "id"
-                ]
+                name, instance = self._backend.name, instance_of(self._backend)
+                self._latest = self._client.create_session(name, instance, None, "batch")["id"]
         return self._latest
-
-    def mode(self, batch: str | None) -> Any:
-        """What the Sampler takes. Given the bare device, it would look for a session, and for another instance."""
-        mode = Batch(self._backend, create_new=False)
-        mode._session_id = batch
-        return mode
 
     def is_open(self, batch: str) -> bool:
         with suppress(Refused), calling(self._client, "read a batch"):

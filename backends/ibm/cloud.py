@@ -10,18 +10,15 @@ from math import floor
 from typing import Any
 
 from qiskit_ibm_runtime import IBMBackend, RuntimeJobV2
-from qiskit_ibm_runtime.utils.backend_converter import convert_to_target
-from qiskit_ibm_runtime.utils.backend_decoder import (
-    configuration_from_server_data,
-    properties_from_server_data,
-)
 from urllib3.exceptions import ConnectTimeoutError
 
 from backends.compilation.chip import Chip
 from backends.compilation.compiler import ChipCompiler
 from backends.compilation.target import chip_of
+from backends.ibm import internals
 from backends.ibm.account import causes, classify, explain, http_response, log_in, reading
 from backends.ibm.batches import Batches
+from backends.ibm.internals import client_of, instance_of
 from backends.ibm.pubs import piece_counts, to_pubs
 from backends.ibm.sampler import SHOT_MULTIPLE, TWIRL_SHOTS, Suppression
 from backends.ibm.transport import calling, single_attempts
@@ -56,8 +53,6 @@ LIMITS = Limits(
 )
 # The pay-as-you-go price, and IBM's figure for loading a job. The time of a shot comes from the device.
 PRICES = Prices(per_second=96 / 60, job_seconds=2.0)
-# The client compresses circuits to a little under this.
-_BYTES_A_GATE = 8
 _RAN_TOO_LONG = 1305
 _STATES: dict[str, Any] = {"running": "running", "completed": "done", "failed": "failed"}
 
@@ -90,7 +85,7 @@ class IbmBackend(ChipCompiler):
                 return found[0]
         # The client answers a failed listing with no devices, so ask again in a way that can fail.
         names, refusals = [], []
-        for client in list(service._api_clients.values()):
+        for client in internals.clients_of(service):
             try:
                 with calling(client, f"look up {self._name}"):
                     names += [entry["name"] for entry in client.list_backends()]
@@ -114,7 +109,7 @@ class IbmBackend(ChipCompiler):
     def describe(self) -> Device:
         (chip, pause), backend = self._read_calibration(), self._backend
         pricing = self._read_pricing()
-        with calling(backend._api_client, f"read the status of {self._name}"):
+        with calling(client_of(backend), f"read the status of {self._name}"):
             listed = _listed(backend, pricing)
         limits = LIMITS
         if self._suppression.gate_twirling:
@@ -127,39 +122,40 @@ class IbmBackend(ChipCompiler):
             limits=limits,
             prices=replace(listed.prices, shot_seconds=pause + chip.timing.typical["readout"]),
             snapshot=chip.snapshot(),
-            allowance=seconds_left(self._instance_usage(backend._api_client)),
+            allowance=seconds_left(self._instance_usage(client_of(backend))),
         )
 
     def demands(self, request: Request) -> list[Demand]:
         chip, pause = self._calibration or self._read_calibration()
-        timing = chip.timing
-        if self._suppression.gate_twirling:
+        timing, suppression = chip.timing, self._suppression.applied_to(request)
+        if suppression.gate_twirling:
             # The Sampler's twirls put two pulses before each two-qubit gate.
             longer = 2 * timing.typical["pulse"]
             gates: dict[tuple[int, ...], float] = {
                 on: timing.figure("gate", *on) + longer for on in chip.couplers
             }
             timing = timing.with_figures(**timing.listed | {"gate": gates})
+        qubits = self._backend.target.num_qubits
         return [
-            Demand(pause + timing.duration(ops, positions), len(ops), _BYTES_A_GATE * len(ops))
-            for ops, positions in self.programs(request)
+            Demand(
+                pause + timing.duration(*program),
+                len(program.ops),
+                suppression.request_bytes(program, qubits),
+            )
+            for program in self.programs(request)
         ]
 
     def submit(self, request: Request) -> Handle:
         (shots,) = {piece.shots for piece in request.pieces}
         programs, backend = self.programs(request), self._backend
+        suppression = self._suppression.applied_to(request)
         # The Sampler's own twirls make a parametrised circuit of each piece.
-        pubs = to_pubs(
-            programs,
-            backend.target,
-            shots,
-            share=not self._suppression.gate_twirling,
-        )
-        with calling(backend._api_client, f"send a job to {self._name}"):
+        pubs = to_pubs(programs, backend.target, shots, share=not suppression.gate_twirling)
+        with calling(client_of(backend), f"send a job to {self._name}"):
             if not backend.status().operational:
                 raise Unavailable(f"{self._name} is offline")
         batch = self._batches.choose((request.previous or {}).get("batch"), request.more)
-        sampler = self._suppression.sampler(self._batches.mode(batch), shots)
+        sampler = suppression.sampler(internals.batch_mode(backend, batch), shots)
         sampler.options.environment.job_tags = [TAG, request.key]
         if request.max_seconds is not None:
             sampler.options.max_execution_time = min(max(1, floor(request.max_seconds)), _MAX_JOB_SECONDS)
@@ -171,19 +167,19 @@ class IbmBackend(ChipCompiler):
             raise
         if batch and not request.more:
             self._batches.close(batch)
-        return _handle(name, backend._instance, batch)
+        return _handle(name, instance_of(backend), batch)
 
     def find(self, key: str, created: float, account: str | None = None) -> Handle | None:
         """Every instance that the key may use is searched: another machine may be set to another one."""
         with reading("list the account's instances"):
             listed = [entry["crn"] for entry in self._service.instances()]
         for instance in dict.fromkeys([account, *listed] if account else listed):
-            client = self._client(instance)
+            client = internals.client_for(self._service, instance)
             try:
                 with calling(client, f"list the jobs of the instance {instance}"):
                     jobs = client.jobs_get(job_tags=[key], descending=False)["jobs"]
             except Refused:
-                if instance == (account or self._backend._instance):
+                if instance == (account or instance_of(self._backend)):
                     raise
                 continue
             for job in jobs:
@@ -192,7 +188,7 @@ class IbmBackend(ChipCompiler):
         return None
 
     def poll(self, handle: Handle) -> JobStatus:
-        client = self._client(handle["instance"])
+        client = internals.client_for(self._service, handle["instance"])
         try:
             with calling(client, f"read the job {handle['id']}"):
                 state = client.job_get(handle["id"], exclude_params=True)["state"]
@@ -221,7 +217,7 @@ class IbmBackend(ChipCompiler):
 
     def fetch(self, handle: Handle, request: Request) -> list[Counts | None]:
         """IBM returns nothing of a job that failed or was cancelled."""
-        client = self._client(handle["instance"])
+        client = internals.client_for(self._service, handle["instance"])
         with calling(client, f"fetch the job {handle['id']}"):
             job = RuntimeJobV2(None, client, handle["id"], "executor", self._service)
             if client.job_get(handle["id"], exclude_params=True)["state"]["status"].lower() != "completed":
@@ -239,12 +235,12 @@ class IbmBackend(ChipCompiler):
         raise Refused(f"the result of the job {handle['id']} does not match the circuits that were sent")
 
     def cancel(self, handle: Handle) -> None:
-        client = self._client(handle["instance"])
+        client = internals.client_for(self._service, handle["instance"])
         with calling(client, f"cancel the job {handle['id']}"):
             client.job_cancel(handle["id"])
 
     def _post(self, sampler: Any, pubs: list[Any], shots: int) -> str:
-        with single_attempts(self._backend._api_client) as adapter:
+        with single_attempts(client_of(self._backend)) as adapter:
             try:
                 return sampler.run(pubs, shots=shots).job_id()
             except Exception as error:
@@ -259,13 +255,13 @@ class IbmBackend(ChipCompiler):
 
         The client would keep its first reading. Parsing a large device takes a second, so only news is parsed.
         """
-        backend, client = self._backend, self._backend._api_client
+        backend, client = self._backend, client_of(self._backend)
         with calling(client, f"read the calibration of {self._name}"):
             configuration = client.backend_configuration(self._name, True, backend.calibration_id)
             properties = client.backend_properties(self._name, calibration_id=backend.calibration_id)
             documents = json.dumps([configuration, properties])
             if self._calibration is None or documents != self._documents:
-                _install(backend, *json.loads(documents))
+                internals.install(backend, *json.loads(documents))
                 rep_delay = getattr(backend.configuration(), "default_rep_delay", None)
                 chip = chip_of(self._name, backend.target, hardware=True, pulses="sx")
                 self._calibration, self._documents = (
@@ -276,12 +272,12 @@ class IbmBackend(ChipCompiler):
 
     def _read_pricing(self) -> str:
         """The client calls a plan "unknown" if one request for it fails, which must not pass for a new price."""
-        service, instance = self._service, self._backend._instance
+        service, instance = self._service, instance_of(self._backend)
         just_read = self._pricing is None and isinstance(self._given, str)
         for attempt in range(3):
             with reading("read the instance's plan"):
                 listed = (
-                    service.instances() if just_read and not attempt else service._account.list_instances()
+                    service.instances() if just_read and not attempt else internals.fresh_instances(service)
                 )
             pricing = next((each["pricing_type"] for each in listed if each["crn"] == instance), "unknown")
             if pricing != "unknown":
@@ -294,21 +290,15 @@ class IbmBackend(ChipCompiler):
             return client.cloud_usage()
         return {}
 
-    def _client(self, instance: str) -> Any:
-        clients = self._service._api_clients
-        if instance not in clients:
-            clients[instance] = self._service._create_new_cloud_api_client(instance)
-        return clients[instance]
-
 
 def list_ibm() -> list[Device]:
     """The devices of the user's account, with their status and price but no calibration."""
     service = log_in()
     with reading("list IBM's devices"):
         if not (backends := service.backends()):
-            service._active_api_client.list_backends()
+            internals.active_client(service).list_backends()
         plans = {entry["crn"]: entry["pricing_type"] for entry in service.instances()}
-        return [_listed(backend, plans.get(backend._instance, "unknown")) for backend in backends]
+        return [_listed(backend, plans.get(instance_of(backend), "unknown")) for backend in backends]
 
 
 def _listed(backend: IBMBackend, pricing: str) -> Device:
@@ -327,21 +317,8 @@ def _listed(backend: IBMBackend, pricing: str) -> Device:
         listing_delay=listing_delay(),
         status=word if status.operational else "offline",
         queue=status.pending_jobs,
-        account=backend._instance,
+        account=instance_of(backend),
     )
-
-
-def _install(backend: IBMBackend, configuration: dict[str, Any], properties: dict[str, Any] | None) -> None:
-    """`backend.refresh()` from documents in hand. The client fails on a qubit without figures, so that gets one."""
-    fractional = backend.options.use_fractional_gates
-    parsed = configuration_from_server_data(configuration, backend._instance, fractional)
-    backend._configuration = parsed or backend._configuration
-    if properties:
-        blank = {"date": properties["last_update_date"], "name": "operational", "unit": "", "value": 1}
-        listed = properties["qubits"] + [[]] * (backend._configuration.n_qubits - len(properties["qubits"]))
-        properties["qubits"] = [figures or [dict(blank)] for figures in listed]
-        backend._properties = properties_from_server_data(properties, fractional)
-    backend._target = convert_to_target(backend._configuration, backend._properties)
 
 
 def _handle(name: str, instance: str, batch: str | None) -> Handle:

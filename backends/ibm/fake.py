@@ -57,14 +57,15 @@ class FakeBackend(ChipCompiler, LocalBackend):
     def run(self, request: Request) -> list[Counts]:
         seeds = piece_seeds(request)
         programs, shots = self.programs(request), [piece.shots for piece in request.pieces]
-        if self._suppression == Suppression():
+        suppression = self._suppression.applied_to(request)
+        if suppression == Suppression():
             try:
                 return sample_noisy(programs, self._noise, shots=shots, seeds=seeds)
             except Refused:
                 # Aer's matrix products hold some wide circuits of few layers.
                 if not self._sampler.affords(programs, shots):
                     raise
-        return self._sampler.run(programs, shots, seeds)
+        return self._sampler.run(programs, shots, seeds, suppression)
 
     @cached_property
     def _pause(self) -> float:
@@ -80,4 +81,4 @@ class FakeBackend(ChipCompiler, LocalBackend):
     def _sampler(self) -> LocalSampler:
         from backends.ibm.local_sampler import LocalSampler
 
-        return LocalSampler(self._snapshot.target, self._suppression)
+        return LocalSampler(self._snapshot.target)

@@ -33,16 +33,21 @@ Pairs = frozenset[tuple[int, ...]] | None
 class LocalSampler:
     """Keeps one simulator for each set of qubits. It gets only the qubits in use, which is far faster."""
 
-    def __init__(self, target: Target, suppression: Suppression) -> None:
+    def __init__(self, target: Target) -> None:
         self._target = target
-        self._suppression = suppression
         self._simulators: dict[tuple[tuple[int, ...], Pairs], NoisySimulator] = {}
 
     def affords(self, programs: Sequence[Program], shots: Sequence[int]) -> bool:
         """Whether the programs are narrow, or else can be simulated in about ten minutes."""
         return sum(count * _seconds_a_shot(*each) for each, count in zip(programs, shots, strict=True)) < 600
 
-    def run(self, programs: Sequence[Program], shots: Sequence[int], seeds: Sequence[int]) -> list[Counts]:
+    def run(
+        self,
+        programs: Sequence[Program],
+        shots: Sequence[int],
+        seeds: Sequence[int],
+        suppression: Suppression,
+    ) -> list[Counts]:
         """Each program's counts. The Sampler takes one shot count at a time."""
         if not self.affords(programs, shots):
             raise Refused(
@@ -63,7 +68,7 @@ class LocalSampler:
             simulator.rng = np.random.default_rng(seeds[indices[0]])
             wires = {qubit: wire for wire, qubit in enumerate(qubits)}
             circuits = [to_circuit(*programs[index], simulator.target, wires) for index in indices]
-            sampler = self._suppression.sampler(simulator, count, entangling=entangling)
+            sampler = suppression.sampler(simulator, count, entangling=entangling)
             sampler.options.simulator.seed_simulator = seeds[indices[0]]
             try:
                 results.update(zip(indices, sampler.run(circuits, shots=count).result(), strict=True))

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from backends.compilation.operations import Program, wires_of
+from backends.protocol import Request
 from schedules.errors import InputError
 from schedules.pauli.bits import from_octets
 from schedules.statistics.counts import Counts
@@ -16,6 +18,11 @@ SEQUENCES = ("XX", "XpXm", "XY4")
 TWIRL_SHOTS = 32
 # A twirled circuit's shots are a multiple of the first, so that they divide evenly. The second is IBM's default.
 SHOT_MULTIPLE, MOST_TWIRLS = 8, 32
+# Bounds on what the client sends, measured on circuits of 1 to 100 qubits for a device of 156. Decoupling pads every
+# qubit of the device, and each layer of twirls brings its own graph of instructions.
+_BYTES_A_CIRCUIT, _BYTES_A_GATE = 2000, 10
+_DECOUPLING_BYTES_A_QUBIT, _DECOUPLING_BYTES_A_GATE = 70, 10
+_TWIRL_BYTES_A_LAYER, _TWIRL_BYTES_A_QUBIT = 7000, 400
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,27 @@ class Suppression:
             raise InputError(
                 f"unknown dynamical decoupling {self.dynamical_decoupling!r}: expected {choices}"
             )
+
+    def applied_to(self, request: Request) -> Suppression:
+        """The circuits of an extrapolation bring their own twirls, so the Sampler adds none."""
+        twirled = any(piece.experiment.gain for piece in request.pieces)
+        return replace(self, gate_twirling=False) if twirled else self
+
+    def request_bytes(self, program: Program, device_qubits: int) -> int:
+        """The most that a circuit adds to a request."""
+        gates = len(program.ops) + len(program.positions)
+        size = _BYTES_A_CIRCUIT + _BYTES_A_GATE * gates
+        if self.dynamical_decoupling:
+            size += _DECOUPLING_BYTES_A_QUBIT * device_qubits + _DECOUPLING_BYTES_A_GATE * gates
+        if self.gate_twirling:
+            depths = dict.fromkeys(wires_of(program.ops).union(program.positions), 0)
+            for op in program.ops:
+                if len(op.qubits) > 1:
+                    depths.update(
+                        dict.fromkeys(op.qubits, max(map(depths.__getitem__, op.qubits)) + op.entangles)
+                    )
+            size += (max(depths.values()) + 1) * (_TWIRL_BYTES_A_LAYER + _TWIRL_BYTES_A_QUBIT * len(depths))
+        return size
 
     def sampler(self, backend: Any, shots: int, *, entangling: bool = True) -> Any:
         """A Sampler that takes exactly `shots` shots; left to itself it rounds twirled shots up.

@@ -10,6 +10,7 @@ from requests import PreparedRequest, Response
 from requests.adapters import HTTPAdapter
 
 from backends.ibm.account import reading
+from backends.ibm.internals import Client, forget_token, http_session
 
 _READ_SECONDS = 300.0
 
@@ -30,31 +31,30 @@ class SingleAttempt(HTTPAdapter):
 
 
 @contextmanager
-def single_attempts(client: Any) -> Iterator[SingleAttempt]:
+def single_attempts(client: Client) -> Iterator[SingleAttempt]:
     """The client posts a job up to five more times after a 5xx, and has no switch for that.
 
-    Its session may be the user's own, so it is put back as it was. A token that was turned down is
-    forgotten, since the client would keep it until its stated expiry.
+    Its session may be the user's own, so it is put back as it was.
     """
-    session, adapter = client._session, SingleAttempt()
+    session, adapter = http_session(client), SingleAttempt()
     before = session.adapters.copy()
 
-    def forget_token(reply: Response, **_: Any) -> None:
+    def on_reply(reply: Response, **_: Any) -> None:
         if reply.status_code == 401:
-            session.auth.tm.expire_time = 0
+            forget_token(client)
 
     session.mount(session.base_url, adapter)
-    session.hooks["response"].append(forget_token)
+    session.hooks["response"].append(on_reply)
     try:
         yield adapter
     finally:
-        session.hooks["response"].remove(forget_token)
+        session.hooks["response"].remove(on_reply)
         session.adapters = before
         adapter.close()
 
 
 @contextmanager
-def calling(client: Any, action: str) -> Iterator[None]:
+def calling(client: Client, action: str) -> Iterator[None]:
     """Around calls on `client` that buy nothing. A failure is `Unavailable` or `Refused`, and names `action`."""
     with single_attempts(client), reading(action):
         yield

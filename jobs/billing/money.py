@@ -172,8 +172,8 @@ def may_start(job: Job, jobs: Sequence[Job], max_cost: float | None, limits: Lim
     if max_cost is None or limits.stoppable or not job.prices["per_second"]:
         return True
     sent = [each for each in jobs if each.state != "written" and each is not job]
-    longest = job.prices["per_second"] * (limits.max_seconds or math.inf)
-    at_stake = sum(longest for each in sent if each.pending)
+    seconds = sum(other.longest or limits.max_seconds or math.inf for other in sent if other.pending)
+    at_stake = job.prices["per_second"] * seconds
     return at_stake + exposure(job) <= headroom(sent, max_cost) + _ROUND_OFF
 
 

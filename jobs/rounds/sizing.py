@@ -28,11 +28,13 @@ _TWIRL_MARGIN = 1.5
 
 @dataclass(frozen=True)
 class Sized:
-    """One job's pieces, the mean seconds of a shot by the provider's formula, and the request's bytes."""
+    """One job's pieces, the mean seconds of a shot by the provider's formula, the most bytes that its request
+    can have, and the greatest `Demand.longest`."""
 
     pieces: Pieces
     shot_seconds: float
     size: int
+    longest: int = 0
 
 
 class Sizer:
@@ -66,7 +68,8 @@ class Sizer:
             )
         )
         if needed <= 1:
-            return [Sized(repack(pieces, limits), seconds / int(pieces.shots.sum()), size)]
+            longest = max(demand.longest for demand in demands)
+            return [Sized(repack(pieces, limits), seconds / int(pieces.shots.sum()), size, longest)]
         if len(pieces) == 1:
             shots = pieces.shots // (needed * limits.shot_multiple) * limits.shot_multiple
             return self._cut(replace(pieces, shots=shots), demands) * needed
@@ -83,8 +86,9 @@ class Sizer:
         keys, limits = pieces.sources, self._device.limits
         if new := {key: row for row, key in enumerate(keys) if key not in self._typical}:
             self._typical.update(zip(new, self._measure(pieces[list(new.values())]), strict=True))
-        demands = [self._typical[key] for key in keys]
-        near_bytes = _TWIRL_MARGIN * sum(each.size for each in demands) > (limits.max_bytes or math.inf)
+        typical = [self._typical[key] for key in keys]
+        demands = [replace(demand, size=math.ceil(_TWIRL_MARGIN * demand.size)) for demand in typical]
+        near_bytes = sum(demand.size for demand in demands) > (limits.max_bytes or math.inf)
         if near_bytes or _TWIRL_MARGIN * max(each.gates for each in demands) > (limits.max_gates or math.inf):
             demands = self._measure(pieces)
         _check_circuits(self._device, demands)

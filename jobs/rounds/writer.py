@@ -259,6 +259,7 @@ class Writer:
             prices=asdict(self.device.prices) | self._slowdown.times(*formula),
             formula=formula,
             size=sized.size,
+            longest=sized.longest,
             account=self.device.account,
             created=time.time(),
             parent=parent.id if parent else None,

@@ -189,7 +189,8 @@ class Job:
     provider's own account. Times are Unix times.
 
     `formula` is (seconds for the job, seconds for a shot) by the provider's formula, and `prices` has them as
-    corrected by earlier jobs. `size` is the request's bytes. A `waived` job is not billed. A `lost` one is
+    corrected by earlier jobs. `size` bounds the request's bytes. `longest` is the seconds after which the provider
+    ends the job, where that is beyond its usual limit. A `waived` job is not billed. A `lost` one is
     gone from the provider, and is booked at the most that it can have cost. A `spoiled` one was still queued
     when its qubits went wrong, for the reason given, and any shots that it took are `discarded`. A `pilot`
     is never run again. The device `drifts` between jobs, unless it is a simulator or the job is from before format 3.
@@ -226,6 +227,7 @@ class Job:
     account: str | None = None
     formula: list[float] | None = None
     size: int = 0
+    longest: int = 0
     timed_out: bool = False
     waived: bool = False
     lost: bool = False

@@ -49,14 +49,16 @@ def fit_together(observables: Sequence[LoadedObservable], circuits: Sequence[Qua
     width = len(wires.names)
     limits.check(width, limits.QUBITS, "qubits")
     fitted = [_placed(each.observable, found, width) for each, found in zip(observables, places, strict=True)]
-    warnings = wires.warnings()
+    warnings, active = wires.warnings(), set().union(*map(_active_qubits, circuits))
+    reach = max(loaded.observable.qubits for loaded in observables)
     for each, found in zip(observables, places, strict=True):
         if each.qubit_names and (each.sdk in ("", wires.notes.sdk) or any(q != found[q] for q in found)):
             continue
         if widths and not wires.notes.names:
             each.observable.padded(min(widths))
         if each.observable_qubits != "physical":
-            warnings += [doubt for circuit in circuits for doubt in _doubts(each.observable, circuit)]
+            for circuit in circuits:
+                warnings += _signs_of_renumbering(each.observable, circuit, active, reach)
     for circuit in circuits:
         circuit.add_bits([Qubit() for _ in range(width - circuit.num_qubits)])
     return Fitted(fitted, circuits, list(dict.fromkeys(warnings)))
@@ -279,8 +281,20 @@ def _same(first: Observable, second: Observable) -> bool:
     return first.qubits == second.qubits and rows(first) == rows(second)
 
 
-def _doubts(observable: Observable, circuit: QuantumCircuit) -> list[str]:
-    """Signs that the circuit's qubits were renumbered, by compiling or by saving as OpenQASM."""
+def _active_qubits(circuit: QuantumCircuit) -> set[int]:
+    touched = {
+        qubit for step in circuit.data if step.name not in ("barrier", "delay") for qubit in step.qubits
+    }
+    return {circuit.find_bit(qubit).index for qubit in touched}
+
+
+def _signs_of_renumbering(
+    observable: Observable, circuit: QuantumCircuit, active: set[int], reach: int
+) -> list[str]:
+    """By compiling, or by saving as OpenQASM.
+
+    `active` are the qubits that any of the circuits has gates on, and `reach` is the width of the widest observable.
+    """
     observed, measured = support(observable), list(notes_of(circuit).measured)
     advice = (
         "If the circuit was compiled, give it uncompiled or as QPY, which records where each qubit went. If the "
@@ -302,14 +316,10 @@ def _doubts(observable: Observable, circuit: QuantumCircuit) -> list[str]:
                 f"the observable's qubit 0 is the first of the register {listed([circuit.qregs[0].name])}, which "
                 f"is declared before q, as pytket writes them. If it means q[0], say so. {SAY_WHICH}"
             ]
-        touched = {
-            qubit for each in circuit.data if each.name not in ("barrier", "delay") for qubit in each.qubits
-        }
-        active = {circuit.find_bit(qubit).index for qubit in touched}
-        if observed - active and max(active, default=0) >= observable.qubits:
+        if observed - active and max(active, default=0) >= reach:
             return [
                 f"the observable acts on qubit {min(observed - active)}, which no gate touches, while the circuit "
-                f"has gates up to qubit {max(active)}, beyond the observable's {observable.qubits}. {advice}"
+                f"has gates up to qubit {max(active)}, beyond the observable's {reach}. {advice}"
             ]
     if measured != sorted(measured) or (len(measured) >= observable.qubits and observed - {*measured}):
         shown = ", ".join(map(str, measured[:12])) + (", ..." if len(measured) > 12 else "")

@@ -9,7 +9,7 @@ import pytest
 
 from backends.ibm import cloud
 from tests.reference import ROOT
-from tests.runner.crashes import trial
+from tests.runner.crashes import optimisation_trial, trial
 from tests.runner.shell import run, run_apart, run_json, spawn
 from tests.standins.braket import BraketStandin
 from tests.standins.ibm import IbmStandin
@@ -48,6 +48,10 @@ def test_h2_on_each_vendors_device(device):
 @pytest.mark.parametrize("provider", ["ibm", "braket"])
 def test_the_books_balance_through_kills_and_faults(provider, seed, target, tmp_path):
     assert trial(provider, seed, tmp_path, target)["jobs"] >= (2 if target == "prepared" else 1)
+
+
+def test_a_killed_optimisation_keeps_its_values_and_its_cap(tmp_path):
+    assert optimisation_trial("braket", 1, tmp_path)["steps"] >= 2
 
 
 def test_a_night_with_a_paused_device_and_ctrl_c(tmp_path):

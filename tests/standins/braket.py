@@ -185,6 +185,10 @@ class BraketStandin(Standin):
         if "/ionq/" in arn:
             most = 5000 if request.get("associations") else 2000
             self.require(all(len(gates) <= most for gates, _ in request["circuits"]), "too many gates")
+        if "/aqt/" in arn:
+            operations = max(len(gates) + len(read) for gates, read in request["circuits"])
+            self.require(operations <= 2000, "too many operations")
+        request["bytes"] = len(request["action"].encode())
         request.update(programs=programs, is_set=is_set, folder=f"{request['outputS3KeyPrefix']}/{name}")
         request["price"] = dict(document["service"]["deviceCost"])
         task = f"arn:aws:braket:{call.region}:{self.account}:quantum-task/{name}"

@@ -232,6 +232,7 @@ class IbmStandin(Standin):
         items = [self._circuits(item) for item in program.items]
         shots = program.shots * sum(map(len, items))
         self.require(shots <= 10_000_000, "more than 10 million executions")
+        request["bytes"] = len(call.body)
         request.update(model=model.quantum_program, program=program, items=items, price=self.price(instance))
         job = Charge(uuid.uuid4().hex[:20], tags[-1] if tags else None, sum(map(len, items)), shots)
         job.request, job.account = request, instance

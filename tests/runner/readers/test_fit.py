@@ -267,3 +267,13 @@ def test_no_sdk_s_terms_are_lost_for_being_small(unit):
         Operator(SparsePauliOp("ZI", unit)),
     ):
         assert read_value(observable, tilted()) / unit == pytest.approx(Z[1])
+
+
+def test_a_front_that_has_yet_to_reach_a_site_is_no_sign_of_renumbering():
+    early, late = QuantumCircuit(4), QuantumCircuit(4)
+    early.x(3)
+    late.x([1, 2, 3])
+    sites = {f"site {qubit}": {f"Z{qubit}": 1} for qubit in range(4)}
+    result = runner.estimate(sites, [early, late], shots=100)
+    assert result.values.tolist() == [[1, 1, 1, -1], [1, -1, -1, -1]]
+    assert not result.warnings
