@@ -1,13 +1,12 @@
-"""CPU time of a sweep and of one warm call, beside Qiskit's BackendEstimatorV2 at the same error.
+"""CPU time of a sweep and of a warm iteration, beside Qiskit's BackendEstimatorV2 on the same AerSimulator.
 
-Both measure H2 on a four-qubit hardware-efficient circuit, without noise. Qiskit's estimator runs first,
-and ours is then asked for the root mean square error that it made:
-the standard errors that it reports are too large.
-
-Usage: python scripts/benchmark_sweeps.py [--points N] [--precision P]
+There is no noise. Qiskit's estimator runs first, and ours is then asked for the root mean square error that it
+made: the standard errors that it reports are too large. `--steps` instead follows one long optimisation.
 """
 
 import argparse
+import resource
+import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -29,9 +28,25 @@ EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 CALLS = 15
 
 
-def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+def heisenberg() -> SparsePauliOp:
+    return SparsePauliOp.from_sparse_list([(2 * axis, [q, q + 1], 1) for q in range(5) for axis in "XYZ"], 6)
+
+
+def lih() -> SparsePauliOp:
+    observable = read_observable(EXAMPLES / "lih.txt").observable
+    return SparsePauliOp([label[::-1] for label in observable.strings.labels()], observable.coefficients)
+
+
+def walk(circuit: QuantumCircuit, points: int) -> np.ndarray:
+    """Parameters as an optimiser visits them: small steps from a random start."""
+    rng = np.random.default_rng(0)
+    steps = rng.normal(0, 0.05, (points, circuit.num_parameters))
+    return rng.uniform(-np.pi, np.pi, circuit.num_parameters) + steps.cumsum(axis=0)
+
+
+def timed(work: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
     began = time.process_time()
-    outcome = work()
+    outcome = work(*arguments)
     return time.process_time() - began, outcome
 
 
@@ -44,45 +59,51 @@ def measure(
         return estimator.run([(circuit, operator, values)], precision=precision).result()[0]
 
     run(rows[:2])
-    sweep, result = timed(lambda: run(rows))
-    calls = [timed(lambda row=row: run(row))[0] for row in rows[:CALLS]]  # type: ignore[misc]
-    return sweep, median(calls), result.data.evs
+    sweep, result = timed(run, rows)
+    return sweep, median(timed(run, row)[0] for row in rows[:CALLS]), result.data.evs
+
+
+def compare(name: str, operator: SparsePauliOp, points: int, precision: float) -> None:
+    circuit, device = efficient_su2(operator.num_qubits, reps=2), AerSimulator()
+    circuit, rows = transpile(circuit, device, seed_transpiler=0), walk(circuit, points)
+    exact = [Statevector(circuit.assign_parameters(row)).expectation_value(operator).real for row in rows]
+    sweep, call, values = measure(BackendEstimatorV2(backend=device), circuit, operator, rows, precision)
+    error = np.sqrt(np.mean((values - exact) ** 2))
+    our_sweep, our_call, values = measure(runner.Estimator(device, seed=0), circuit, operator, rows, error)
+    our_error = np.sqrt(np.mean((values - exact) ** 2))
+    print_row(name, error, our_error, sweep, our_sweep / sweep, call, our_call / call)
+
+
+def follow(steps: int) -> None:
+    """The median time of a step, and the peak memory, in each fifth of a durable optimisation."""
+    circuit, operator = efficient_su2(6, reps=2), heisenberg()
+    print_header("Steps", "Seconds a step", "Peak MB")
+    with tempfile.TemporaryDirectory() as folder:
+        estimator = runner.Estimator(AerSimulator(), default_precision=0.05, out=folder, seed=0)
+
+        def step(row: np.ndarray) -> None:
+            estimator.run([(circuit, operator, row)]).result()
+
+        for rows in np.array_split(walk(circuit, steps), 5):
+            seconds = median(timed(step, row)[0] for row in rows)
+            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+            print_row(estimator.totals["steps"], seconds, peak)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser = argparse.ArgumentParser(description=__doc__)
+    operators = {"heisenberg": heisenberg, "lih": lih}
+    parser.add_argument("names", nargs="*", default=[*operators])
     parser.add_argument("--points", type=int, default=100)
     parser.add_argument("--precision", type=float, default=1 / 64, help="as Qiskit's estimator means it")
+    parser.add_argument("--steps", type=int)
     arguments = parser.parse_args()
-    observable = read_observable(EXAMPLES / "h2.txt").observable
-    operator = SparsePauliOp([label[::-1] for label in observable.strings.labels()], observable.coefficients)
-    circuit = efficient_su2(4, reps=2)
-    rows = np.random.default_rng(0).uniform(-np.pi, np.pi, (arguments.points, circuit.num_parameters))
-    device = AerSimulator()
-    compiled = transpile(circuit, device, seed_transpiler=0)
-    peer = BackendEstimatorV2(backend=device)
-    sweep, call, values = measure(peer, compiled, operator, rows, arguments.precision)
-    exact = [Statevector(circuit.assign_parameters(row)).expectation_value(operator).real for row in rows]
-
-    def error_of(values: np.ndarray) -> float:
-        return float(np.sqrt(np.mean((values - exact) ** 2)))
-
-    error = error_of(values)
-    print_header("Estimator", "Error", f"{len(rows)} points, s", "Ratio", "One call, s", "Ratio")
-    print_row("BackendEstimatorV2", error, sweep, "", call, "")
-    for label, backend in (
-        ("aer", "aer"),
-        ("an AerSimulator, through its run", AerSimulator(method="statevector")),
-    ):
-        ours = measure(runner.Estimator(backend, seed=0), circuit, operator, rows, error)
-        print_row(
-            f"runner.Estimator on {label}",
-            error_of(ours[2]),
-            ours[0],
-            ours[0] / sweep,
-            ours[1],
-            ours[1] / call,
-        )
+    if arguments.steps:
+        follow(arguments.steps)
+        return
+    print_header("Observable", "Its error", "Ours", "Its sweep, s", "Ours / its", "Its call, s", "Ours / its")
+    for name in arguments.names:
+        compare(name, operators[name](), arguments.points, arguments.precision)
 
 
 if __name__ == "__main__":

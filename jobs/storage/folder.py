@@ -1,6 +1,7 @@
 """A new campaign is made in memory and then put in its folder, so that a failure leaves the folder alone."""
 
 import os
+import re
 import secrets
 import time
 from pathlib import Path
@@ -11,6 +12,8 @@ from schedules.errors import InputError
 
 # Seconds. A runner that holds the lock for longer is at work on a campaign that must not be replaced.
 _LOCK_PATIENCE = 5.0
+# An estimator numbers its steps. With store format 2 it named them by the time.
+_STEP = re.compile(r"\d{6,}|\d{8}-\d{6}-[0-9a-f]{8}")
 
 
 def occupant(folder: Path) -> Store | None:
@@ -42,7 +45,9 @@ def check_vacant(folder: Path, store: Store | None) -> None:
 
 def is_optimisation(folder: Path) -> bool:
     """Whether the folder holds campaigns as its steps, and is none itself."""
-    return not (folder / FILE).exists() and any(folder.glob(f"*/{FILE}"))
+    return not (folder / FILE).exists() and any(
+        _STEP.fullmatch(f.parent.name) for f in folder.glob(f"*/{FILE}")
+    )
 
 
 def spare_folder() -> Path:

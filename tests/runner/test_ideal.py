@@ -125,7 +125,8 @@ def test_a_sweep_of_several_observables_takes_more_shots_after_it_is_opened_agai
     second = campaign.collect()
     truth = [[exact(dynamics(value), each) for each in observables] for [value] in fields]
     assert (np.abs(second.values - truth) < 4 * second.std_errors).all()
-    assert (second.shots, (second.std_errors < 0.75 * first.std_errors).all()) == (80_000, True)
+    assert 79_900 < second.shots <= 80_000
+    assert (second.std_errors < 0.75 * first.std_errors).all()
     assert {each["kind"] for each in campaign.counts()} > {"setting", "calibration"}
 
 

@@ -31,7 +31,7 @@ def arguments_of(thing):
         if parameter.kind is parameter.VAR_KEYWORD:
             module = vars(inspect.getmodule(thing))
             names += typing.get_type_hints(module[re.search(r"Unpack\[(\w+)", parameter.annotation)[1]])
-        elif name != "self":
+        elif name != "self" and not name.startswith("_"):
             names.append(name)
     return names
 
