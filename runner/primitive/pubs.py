@@ -52,7 +52,7 @@ def batches_of(pub: EstimatorPub, observables: list[Observable]) -> Iterator[Bat
     for point in sorted(paired):
         sweeps[tuple(sorted(paired[point]))].append(point)
     for chosen, sweep in sweeps.items():
-        parameters = dict(zip(pub.circuit.parameters, values[sweep].T, strict=True)) or None
+        parameters = dict(zip(pub.circuit.parameters, values[sweep].T.tolist(), strict=True)) or None
         sources = Sources([observables[index] for index in chosen], circuit=circuit, parameters=parameters)
         cells = np.flatnonzero(np.isin(points, sweep))
         numbers = np.searchsorted(sweep, points[cells]) * len(chosen) + np.searchsorted(

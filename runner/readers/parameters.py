@@ -265,6 +265,8 @@ def _from_data(data: Any, names: _Parameters) -> list[_Row]:
 
 def _plain(value: Any, names: _Parameters) -> Any:
     """Maps and data frames as `Pairs`, and arrays and other sequences as lists."""
+    if type(value) is float:
+        return value
     if package_of(value) == "cirq":
         # A ParamResolver, or a Sweep of them.
         value = getattr(value, "param_dict", None) or list(islice(value, limits.POINTS + 1))
