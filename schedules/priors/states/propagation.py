@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from schedules.pauli.bits import Floats, Words, fingerprints
-from schedules.pauli.jit import ZERO, kernel, popcount, uniform
+from schedules.pauli.jit import GOLDEN, ZERO, kernel, popcount, subroutine, uniform
 from schedules.priors.states.clifford_frame import RotationCircuit, String, packed
 
 # A sum that outgrows this is given up. It takes 40 MB at 127 qubits.
@@ -30,7 +30,6 @@ _MOST_REORDERED = 3000
 _BRANCH_WORK = 6
 # Coefficients below this are what round-off leaves of a cancellation.
 _ROUND_OFF = 1e-13
-_SPREAD = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Sum(NamedTuple):
@@ -131,7 +130,7 @@ def _last_chances(generators: list[String]) -> list[String]:
     return checks
 
 
-@kernel
+@subroutine
 def _anticommute(first: Words, row: int, second: Words, other: int) -> bool:
     overlap, words = ZERO, first.shape[1] // 2
     for word in range(words):
@@ -140,7 +139,7 @@ def _anticommute(first: Words, row: int, second: Words, other: int) -> bool:
     return popcount(overlap) & 1 == 1
 
 
-@kernel
+@subroutine
 def _branch_sign(generators: Words, turn: int, rows: Words, row: int) -> float:
     """The s in i G P = s Q. A string is i^(its Ys) X^x Z^z."""
     phase, words = 1, rows.shape[1] // 2
@@ -212,7 +211,7 @@ def _propagate(
         table[:size] = -1
         for place in range(branches):
             row = branching[place]
-            slot = np.int64((min(keys[row], keys[row] ^ key) * _SPREAD) >> np.uint64(40)) & (size - 1)
+            slot = np.int64((min(keys[row], keys[row] ^ key) * GOLDEN) >> np.uint64(40)) & (size - 1)
             while table[slot] >= 0 and keys[table[slot]] != keys[row] ^ key:
                 slot = (slot + 1) & (size - 1)
             other = table[slot]
@@ -251,7 +250,7 @@ def _propagate(
     return count, work, exact
 
 
-@kernel
+@subroutine
 def _cut(value: float, threshold: float, seed: int, random: Words) -> float:
     """What becomes of a coefficient below the threshold."""
     if seed and value and uniform(random) * threshold < abs(value):
@@ -259,7 +258,7 @@ def _cut(value: float, threshold: float, seed: int, random: Words) -> float:
     return 0.0
 
 
-@kernel
+@subroutine
 def _move(rows: Words, keys: Words, values: Floats, source: int, row: int) -> None:
     keys[row], values[row] = keys[source], values[source]
     for word in range(rows.shape[1]):
