@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from jobs.optimisation.history import history
 from jobs.results.loading import load_schedule
 from jobs.storage import codec
 from jobs.storage.store import VERSION, Store, StoreError
@@ -83,6 +84,24 @@ def test_a_version_2_store_still_opens_and_takes_more_shots(tmp_path):
     more = campaign.collect()
     assert more.shots == result.shots + 4000
     assert (np.abs(more.values - expected["exact"]) < 4 * more.std_errors).all()
+
+
+def test_a_version_3_store_still_opens(tmp_path):
+    """An optimisation's step: two extrapolated pubs, one of them a sweep, that share jobs. Never regenerate it."""
+    frozen, step = FIXTURE.with_name("version_3.sql"), tmp_path / "000001"
+    step.mkdir()
+    execute(step, frozen.read_text())
+    expected, found = json.loads(frozen.with_suffix(".json").read_text()), history(tmp_path)
+    assert (found.state, found.shots) == ("complete", expected["shots"])
+    assert [each["value"] for each in found.history[0].values] == expected["returned"]
+    results = [Campaign.open(step / name).collect() for name in "12"]
+    rows = [row for result in results for row in result.rows]
+    assert [row.raw_value for row in rows] == pytest.approx(expected["raw_values"], abs=1e-12)
+    assert [row.value for row in rows] == pytest.approx(expected["returned"], abs=1e-9)
+    assert all(
+        abs(row.value - exact) < 4 * row.std_error for row, exact in zip(rows, expected["exact"], strict=True)
+    )
+    assert [len(result.controls) for result in results] == [2, 1]
 
 
 @pytest.mark.parametrize("qubits", [1, 8, 9, 64, 65, 200])
