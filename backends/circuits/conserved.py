@@ -31,7 +31,7 @@ _WIDEST_GATE = 3
 def pauli_matrices(qubits: int) -> Complexes:
     """(4^qubits, 2^qubits, 2^qubits). Qubit q's letter, x + 2 z, is digit q of the index in base 4."""
     letters = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
-    return np.array([reduce(np.kron, each) for each in product(letters, repeat=qubits)])
+    return np.array([reduce(np.kron, factors) for factors in product(letters, repeat=qubits)])
 
 
 def conserved_strings(circuit: QuantumCircuit, qubits: int) -> tuple[Paulis, Ints]:
@@ -107,11 +107,13 @@ def _subgroup(group: list[stim.PauliString], on: Sequence[int], allowed: list[in
     kept = []
     for string in group:
         code = _code(string, on)
-        coset = min(code ^ each for each in allowed) if code else 0
+        coset = min(code ^ member for member in allowed) if code else 0
         if coset in met:
             other = met[coset]
             kept.append(string if other is None else string * other)
         else:
             for seen, other in list(met.items()):
-                met[min(seen ^ code ^ each for each in allowed)] = string if other is None else string * other
+                met[min(seen ^ code ^ member for member in allowed)] = (
+                    string if other is None else string * other
+                )
     return kept

@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
 
-import numpy as np
-
 from backends.circuits.absorption import Noise, as_clifford, worth_absorbing
 from backends.circuits.gates import OBSERVED, gates_of, stacked, write_gates
 from backends.circuits.light_cone import light_cones
@@ -61,11 +59,11 @@ def cut_down(
     saved = False
     for shape, points in families.items():
         family = stacked([circuits[point] for point in points])
-        cones = light_cones(family, strings, each=noise is not None)
+        cones = light_cones(family, strings, per_string=noise is not None)
         saved = saved or any(len(on) == 2 and not cone for on, cone in zip(shape, cones, strict=True))
         for point in points:
             circuits[point] = list(compress(circuits[point], cones))
-    wires = {wire for gates in circuits for gate in gates for wire in gate.qubits} | _support(strings)
+    wires = {wire for gates in circuits for gate in gates for wire in gate.qubits} | strings.support()
     helpers = sorted(wire for wire in wires if wire >= qubits)
     kept = [qubit for qubit in range(qubits) if keep_qubits or qubit in wires]
     tail = []
@@ -84,7 +82,7 @@ def cut_down(
     if tail:
         strings, signs = conjugate(absorbed.inverse(), strings)
         coefficients = coefficients * signs
-    observed_now, cut = _support(strings), []
+    observed_now, cut = strings.support(), []
     for gates in circuits:
         circuit = write_gates((g for i, g in enumerate(gates) if i not in gone), kept + helpers, len(kept))
         circuit.metadata = {OBSERVED: sorted(observed_now)}
@@ -95,8 +93,3 @@ def cut_down(
         observables=ObservableSet(strings, coefficients, observables.constants),
         absorbed=absorbed,
     )
-
-
-def _support(strings: Paulis) -> set[int]:
-    union = np.bitwise_or.reduce(strings.x | strings.z, axis=0, keepdims=True)
-    return set(np.flatnonzero(unpack(union, strings.qubits)).tolist())

@@ -43,7 +43,7 @@ def read_gates(circuit: QuantumCircuit) -> tuple[list[Gate], int]:
         InputError: If the circuit holds anything but gates and resets.
     """
     plain = circuit.layout is None and all(
-        each.is_standard_gate() or each.name == "barrier" for each in circuit.data
+        instruction.is_standard_gate() or instruction.name == "barrier" for instruction in circuit.data
     )
     logical = circuit if plain else logical_circuit(circuit)
     return list(_expanded(logical, range(logical.num_qubits))), logical.num_qubits
@@ -104,7 +104,7 @@ def blocks_of(gates: Sequence[Gate]) -> list[list[int]]:
             latest[a] += [*between, index]
         else:
             latest[a] = latest[b] = [index]
-            blocks += [*([each] for each in between), latest[a]]
+            blocks += [*([single] for single in between), latest[a]]
     return blocks + [[index] for indices in loose.values() for index in indices]
 
 

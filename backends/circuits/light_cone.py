@@ -16,13 +16,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from backends.circuits.gates import Gate, blocks_of, both, product
-from schedules.pauli.bits import Complexes, Floats
+from backends.circuits.conserved import pauli_matrices
+from backends.circuits.gates import Gate, blocks_of, product
+from schedules.pauli.bits import Complexes, Floats, to_integers
 from schedules.pauli.strings import Paulis
 
 # In the order of `Paulis.letters`: I, X, Z, Y. On two qubits the first letter counts ones, the second fours.
-LETTERS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
-_STRINGS = {2: LETTERS, 4: np.array([both(first, second) for second in LETTERS for first in LETTERS])}
+LETTERS = pauli_matrices(1)
+_STRINGS = {2: LETTERS, 4: pauli_matrices(2)}
 # Round-off in a product of a few matrices. A million gates dropped in error would move a value by 1e-6.
 _ZERO = 1e-12
 
@@ -30,14 +31,14 @@ _ZERO = 1e-12
 _Rule = tuple[tuple[int, ...], bool, tuple[tuple[int, ...], ...]]
 
 
-def light_cones(gates: Sequence[Gate], strings: Paulis, *, each: bool = True) -> list[int]:
+def light_cones(gates: Sequence[Gate], strings: Paulis, *, per_string: bool = True) -> list[int]:
     """Which strings depend on each gate.
 
     Args:
         gates: The circuit, in time order. It may have more wires than the strings have qubits, and it
             may be `stacked`: a gate is then needed if it is at any point.
         strings: What is measured after it.
-        each: If False, only the union of the cones matters. Once every letter can stand on every
+        per_string: If False, only the union of the cones matters. Once every letter can stand on every
             qubit, all earlier gates are then given to all strings unexamined.
 
     Returns:
@@ -45,12 +46,12 @@ def light_cones(gates: Sequence[Gate], strings: Paulis, *, each: bool = True) ->
     """
     everything, letters = (1 << len(strings)) - 1, strings.letters().T
     # Bit t of possible[q][letter]: the image of string t may have that letter on qubit q.
-    possible = {q: [_bits(column == letter) for letter in range(4)] for q, column in enumerate(letters)}
+    possible = {q: to_integers(column == np.arange(4)[:, None]) for q, column in enumerate(letters)}
     for wire in {wire for gate in gates for wire in gate.qubits} - possible.keys():
         possible[wire] = [everything, 0, 0, 0]
     cones, unfilled = [everything] * len(gates), {wire for gate in gates for wire in gate.qubits}
     for block in reversed(blocks_of(gates)):
-        if not (each or unfilled):
+        if not (per_string or unfilled):
             break
         while len(block) > 1 and not _carried(gates[block[-1]], possible)[0]:
             cones[block.pop()] = 0
@@ -65,8 +66,8 @@ def light_cones(gates: Sequence[Gate], strings: Paulis, *, each: bool = True) ->
 
 def transfer_matrix(unitary: Complexes) -> Floats:
     """R with U^-1 P_i U = sum_j R[i, j] P_j, for a unitary on one or two qubits, or a stack of them."""
-    size, each = unitary.shape[-1], unitary[..., None, :, :]
-    images = (each.conj().mT @ _STRINGS[size] @ each).reshape(*unitary.shape[:-2], size**2, size**2)
+    size, stack = unitary.shape[-1], unitary[..., None, :, :]
+    images = (stack.conj().mT @ _STRINGS[size] @ stack).reshape(*unitary.shape[:-2], size**2, size**2)
     return (images @ _STRINGS[size].reshape(size**2, -1).conj().T).real / size
 
 
@@ -101,16 +102,12 @@ def _rules(pattern: bytes, negated: bytes) -> list[_Rule]:
     """Rotations about one axis share their rules, whatever the angle."""
     places = (1,) if len(negated) == 4 else (1, 4)
     images = [np.flatnonzero(row).tolist() for row in np.frombuffer(pattern, bool).reshape(len(negated), -1)]
-    entangles = len(places) == 2 and any(each % 4 for each in images[1] + images[2])
+    entangles = len(places) == 2 and any(pauli % 4 for pauli in images[1] + images[2])
     rules = []
     for string, image in enumerate(images):
         letters = tuple(
-            tuple({each // place % 4 for each in image + [string] * entangles}) for place in places
+            tuple({pauli // place % 4 for pauli in image + [string] * entangles}) for place in places
         )
         moves = image != [string] or bool(negated[string])
         rules.append((tuple(string // place % 4 for place in places), moves, letters))
     return rules
-
-
-def _bits(flags: np.ndarray) -> int:
-    return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")

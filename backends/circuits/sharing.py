@@ -10,7 +10,7 @@ from backends.circuits.absorption import Noise
 from backends.circuits.gates import gates_of
 from backends.circuits.light_cone import light_cones
 from backends.circuits.preparation import Preparation
-from schedules.pauli.bits import Bools, pack, popcounts, unique_rows, unpack
+from schedules.pauli.bits import Bools, from_integers, pack, popcounts, unique_rows, unpack
 from schedules.pauli.observable import ObservableSet
 
 # A cone is grown up to this many qubits. On the snapshots of Sherbrooke and Fez such a cone still finds room
@@ -36,10 +36,7 @@ class TermCones:
             self._gates_per_term += (len(gate.qubits) - 1) * cone.bit_count() / len(strings)
             for wire in gate.qubits:
                 holders[wire] |= cone
-        octets = np.array(
-            [list(each.to_bytes(-(-len(strings) // 8), "little")) for each in holders], np.uint8
-        )
-        self.needs = np.unpackbits(octets, axis=1, count=len(strings), bitorder="little").T > 0
+        self.needs = from_integers(holders, len(strings)).T
         self.needs[:, : strings.qubits] |= unpack(strings.x | strings.z, strings.qubits)
 
     def fit(self, *, qubits: int, connected: int) -> bool:

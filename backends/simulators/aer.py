@@ -177,5 +177,5 @@ def _joined(wires: int, links: Sequence[Sequence[int]]) -> list[tuple[int, ...]]
             first |= second
             for wire in second:
                 sets[wire] = first
-    distinct = {id(each): each for each in sets}.values()
-    return sorted((tuple(sorted(each)) for each in distinct), key=len, reverse=True)
+    distinct = {id(wire_set): wire_set for wire_set in sets}.values()
+    return sorted((tuple(sorted(wire_set)) for wire_set in distinct), key=len, reverse=True)

@@ -56,8 +56,8 @@ def count_numbered(names: Sequence[str]) -> int:
 def split_names(names: str | Iterable[Any]) -> list[str]:
     """From a list of qubits, or from text in which commas outside brackets separate them."""
     if isinstance(names, str):
-        names = [each.strip() for each in re.findall(r"(?:\([^()]*\)|\[[^][]*\]|[^,])+", names)]
-    return [name_of(each) for each in names]
+        names = [item.strip() for item in re.findall(r"(?:\([^()]*\)|\[[^][]*\]|[^,])+", names)]
+    return [name_of(qubit) for qubit in names]
 
 
 def listed(names: Iterable[str]) -> str:

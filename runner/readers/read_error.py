@@ -41,7 +41,7 @@ def printable(text: str, longest: int) -> str:
     """One short line, without the control characters that a terminal would obey."""
     line = " ".join(text[: 4 * longest].split())
     line = line if len(line) <= longest else line[:longest] + "..."
-    return "".join(each if each.isprintable() else "?" for each in line)
+    return "".join(character if character.isprintable() else "?" for character in line)
 
 
 def quote(text: object) -> str:

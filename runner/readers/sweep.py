@@ -43,7 +43,7 @@ class Sweep:
         """The first circuit bound to each row, then the next. Each is made only when it is asked for."""
         columns = {name: column for column, name in enumerate(self.names)}
         for circuit in self.circuits:
-            notes, own = notes_of(circuit), [columns[each.name] for each in circuit.parameters]
+            notes, own = notes_of(circuit), [columns[parameter.name] for parameter in circuit.parameters]
             for row in self.rows:
                 state = _bound(circuit, [row[column] for column in own])
                 if notes.late:
@@ -68,7 +68,7 @@ def read_sweep(circuits: Sequence[QuantumCircuit], parameters: Any, *, labelled:
     Raises:
         InputError: Values are missing or unreadable, or have no names where their order is in doubt.
     """
-    names = list(dict.fromkeys(each.name for circuit in circuits for each in circuit.parameters))
+    names = list(dict.fromkeys(parameter.name for circuit in circuits for parameter in circuit.parameters))
     warnings = [warning for circuit in circuits for warning in notes_of(circuit).warnings]
     if parameters is None:
         if names:
@@ -106,7 +106,7 @@ def read_sweep(circuits: Sequence[QuantumCircuit], parameters: Any, *, labelled:
 
 def _order(circuit: QuantumCircuit) -> tuple[list[str], str | None]:
     """The order of values without names, and why they cannot be taken, if they cannot."""
-    notes, names = notes_of(circuit), [each.name for each in circuit.parameters]
+    notes, names = notes_of(circuit), [parameter.name for parameter in circuit.parameters]
     declared, natural = list(notes.declared), sorted(names, key=_natural)
     if set(declared) != set(names):
         return natural if notes.by_name else names, None

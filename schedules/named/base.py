@@ -40,9 +40,9 @@ class NamedDesign(ABC):
         """The same under the design's own prior."""
 
     @property
-    @abstractmethod
     def fewest_shots(self) -> int:
         """The smallest budget that `schedule` accepts."""
+        return 1
 
     @abstractmethod
     def schedule(self, shots: int) -> Schedule:
@@ -84,8 +84,8 @@ def distinct_groups(groups: Sequence[Ints]) -> tuple[list[Ints], Ints]:
 
 
 def hedged(variances: Floats, prior: Prior) -> Floats:
-    """The prior's variances, in units of those on the maximally mixed state, with its doubt mixed in."""
-    return np.maximum((1 - prior.doubt) * variances + prior.doubt, _LEAST_VARIANCE)
+    """The prior's variances, in units of those on the maximally mixed state, shrunk toward 1."""
+    return np.maximum((1 - prior.shrinkage) * variances + prior.shrinkage, _LEAST_VARIANCE)
 
 
 def check_settings(options: PlanOptions, settings: int) -> None:

@@ -73,7 +73,7 @@ class ProductBases:
             for odds, times in zip(self._odds, rng.multinomial(draws, self._ratios), strict=True)
             if times
         ]
-        bases, strings = np.vstack([each for each, _ in drawn]), self._strings
+        bases, strings = np.vstack([rows for rows, _ in drawn]), self._strings
         support = strings.x | strings.z
         read = [
             np.flatnonzero(~(((strings.x ^ x) | (strings.z ^ z)) & support).any(axis=1))
@@ -82,7 +82,9 @@ class ProductBases:
         return read, np.concatenate([times for _, times in drawn])
 
     def _log_chances_of(self, letters: np.ndarray) -> Floats:
-        logs = np.log(self._ratios) + sum((letters == each) @ self._logs[:, :, each].T for each in (1, 2, 3))
+        logs = np.log(self._ratios) + sum(
+            (letters == letter) @ self._logs[:, :, letter].T for letter in (1, 2, 3)
+        )
         largest = logs.max(axis=1, keepdims=True)
         return largest[:, 0] + np.log(np.exp(logs - largest).sum(axis=1))
 

@@ -72,10 +72,6 @@ class ShadowDesign(NamedDesign):
         # Half a shot short of a whole number of repeats, because the budget is rounded up.
         return (cap * np.ceil(within / (cap * target - between)).clip(1) - 0.5) * target
 
-    @property
-    def fewest_shots(self) -> int:
-        return 1
-
     def schedule(self, shots: int) -> Schedule:
         strings, total = self.observables.strings, self._draws(shots)
         read, times = self._ensemble.draw(total, np.random.default_rng(self.seed))
@@ -128,5 +124,5 @@ def _products(firsts: Paulis, second: Paulis) -> tuple[Paulis, Ints]:
     """(strings, signs) such that P Q = sign x string, for each P of `firsts` and a Q that commutes with it."""
     products = Paulis(firsts.qubits, firsts.x ^ second.x, firsts.z ^ second.z)
     # A string is i^(x.z) X^x Z^z, and each Z of P gives -1 as it passes an X of Q.
-    own = [popcounts(each.x & each.z) for each in (firsts, second, products)]
+    own = [popcounts(factor.x & factor.z) for factor in (firsts, second, products)]
     return products, 1 - (own[0] + own[1] - own[2] + 2 * popcounts(firsts.z & second.x)) % 4

@@ -82,7 +82,7 @@ def design_from_groups(
         groups, merged = distinct_groups(maximalize(observables.strings, groups, commutation))
         places = merged[places]
     shares, gap = _allocate(observables, str(options.allocation), prior, groups, np.bincount(places))
-    groups, shares = [groups[each] for each in np.flatnonzero(shares)], shares[shares > 0]
+    groups, shares = [groups[index] for index in np.flatnonzero(shares)], shares[shares > 0]
     check_settings(options, len(groups))
     circuits = synthesize(observables.strings, groups)
     check_gates(options, max(circuit.two_qubit_gates for circuit in circuits))

@@ -1,6 +1,7 @@
 """The deterministic and the Horvitz-Thompson estimator, on groups with shares pi_G.
 
-pi_P is the sum of the shares of the groups that read the string P.
+pi_P is the sum of the shares of the groups that read the string P. Both estimators are as in Jorgensen, Barfknecht,
+Ettenhuber and Zinner, "Variance reduction methods in the estimation of Pauli sums".
 """
 
 from collections.abc import Sequence
@@ -39,7 +40,7 @@ class GroupedDesign(NamedDesign):
     def unit_variances(self) -> Floats:
         return self.variances_on(self.prior)
 
-    def _shot_variances(self, state: Prior) -> Floats:
+    def variances_on(self, state: Prior) -> Floats:
         """The sum over groups of pi_G Var(sum over G of c_P P / pi_P)."""
         strings, scaled = self.observables.strings, self.observables.coefficients / self._chances
         return self.shares @ np.array([state.variances(strings[g], scaled[:, g]) for g in self.groups])
@@ -47,9 +48,6 @@ class GroupedDesign(NamedDesign):
 
 class DeterministicDesign(GroupedDesign):
     """A group gets M_G shots, near its share, and weighs P by c_P M_G / M_P."""
-
-    def variances_on(self, state: Prior) -> Floats:
-        return self._shot_variances(state)
 
     @property
     def fewest_shots(self) -> int:
@@ -72,11 +70,7 @@ class HorvitzThompsonDesign(GroupedDesign):
     """Each of M shots draws its group by the shares; M_G draws weigh P by c_P M_G / (M pi_P)."""
 
     def variances_on(self, state: Prior) -> Floats:
-        return self._shot_variances(state) + self._draw_variances(state)
-
-    @property
-    def fewest_shots(self) -> int:
-        return 1
+        return super().variances_on(state) + self._draw_variances(state)
 
     def schedule(self, shots: int) -> Schedule:
         draws = np.random.default_rng(self.seed).multinomial(shots, self.shares)

@@ -33,7 +33,7 @@ def parities(circuit: Clifford, strings: Paulis) -> tuple[Words, Ints]:
     """
     images, signs = conjugate(circuit, strings)
     if images.x.any():
-        missed = strings[images.x.any(axis=1)].labels()[0]
+        missed = strings[np.flatnonzero(images.x.any(axis=1))].labels()[0]
         raise RunnerError(f"a measurement circuit does not measure {missed}")
     return images.z, signs
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from schedules.errors import InputError
 from schedules.pauli.bits import Floats
-from schedules.pauli.strings import Paulis
+from schedules.pauli.strings import Paulis, sparse_label
 
 # Imaginary parts below this share of the largest non-constant coefficient are round-off.
 _ROUND_OFF = 1e-7
@@ -46,20 +46,22 @@ class Observable:
             TermError: If a coefficient is not finite, or a string's total is not real.
         """
         given = np.asarray(coefficients, dtype=complex)
-        for row in np.flatnonzero(~(np.abs(given) < _LARGEST))[:1]:
+        if not (moderate := np.abs(given) < _LARGEST).all():
+            row = int(moderate.argmin())
             problem = "is too large" if np.isfinite(given[row]) else "is not finite"
-            raise TermError(f"the coefficient of {_name(strings, row)} {problem}", int(row))
+            raise TermError(f"the coefficient of {_name(strings, row)} {problem}", row)
         distinct, inverse = strings.unique()
         total = np.zeros(len(distinct), complex)
         np.add.at(total, inverse, given)
         identity = distinct.support_sizes() == 0
         scale = np.maximum(np.abs(total[~identity]).max(initial=0.0), np.abs(total))
-        for term in np.flatnonzero(np.abs(total.imag) > _ROUND_OFF * scale)[:1]:
-            row = np.flatnonzero((inverse == term) & (given.imag != 0))[0]
+        if (imaginary := np.abs(total.imag) > _ROUND_OFF * scale).any():
+            term = imaginary.argmax()
+            row = int(np.argmax((inverse == term) & (given.imag != 0)))
             raise TermError(
                 f"the observable is not Hermitian: the coefficient of {_name(strings, row)} "
                 f"has imaginary part {total[term].imag:g}",
-                int(row),
+                row,
             )
         kept = ~identity & (total.real != 0)
         return cls(distinct[kept], total.real[kept], float(total.real[identity].sum()))
@@ -98,11 +100,11 @@ class ObservableSet:
     @classmethod
     def of(cls, observables: Sequence[Observable]) -> ObservableSet:
         """Pool observables, whose strings keep their order of first appearance."""
-        strings, inverse = Paulis.concatenate([each.strings for each in observables]).unique()
-        rows = np.repeat(np.arange(len(observables)), [len(each) for each in observables])
+        strings, inverse = Paulis.concatenate([observable.strings for observable in observables]).unique()
+        rows = np.repeat(np.arange(len(observables)), [len(observable) for observable in observables])
         coefficients = np.zeros((len(observables), len(strings)))
-        coefficients[rows, inverse] = np.concatenate([each.coefficients for each in observables])
-        return cls(strings, coefficients, np.array([each.constant for each in observables]))
+        coefficients[rows, inverse] = np.concatenate([observable.coefficients for observable in observables])
+        return cls(strings, coefficients, np.array([observable.constant for observable in observables]))
 
     @property
     def qubits(self) -> int:
@@ -121,5 +123,4 @@ class ObservableSet:
 
 
 def _name(strings: Paulis, row: int) -> str:
-    label = strings[[row]].labels()[0]
-    return " ".join(f"{letter}{q}" for q, letter in enumerate(label) if letter != "I") or "the identity"
+    return sparse_label(strings[[row]].labels()[0]) or "the identity"

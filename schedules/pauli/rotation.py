@@ -55,7 +55,7 @@ class Rotation:
     def to_qasm(self) -> str:
         """The gates as OpenQASM 2 statements on a register q."""
         return "".join(
-            f" {name}{''.join(f'({each:.16e})' for each in angles)} {','.join(f'q[{q}]' for q in on)};"
+            f" {name}{''.join(f'({angle:.16e})' for angle in angles)} {','.join(f'q[{q}]' for q in on)};"
             for name, on, angles in self
         )
 

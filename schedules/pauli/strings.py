@@ -83,6 +83,11 @@ class Paulis:
         text = np.frombuffer(b"IXZY", np.uint8)[self.letters()].tobytes().decode()
         return [text[row * self.qubits : (row + 1) * self.qubits] for row in range(len(self))]
 
+    def support(self) -> set[int]:
+        """The qubits on which some string acts."""
+        union = np.bitwise_or.reduce(self.x | self.z, axis=0, keepdims=True)
+        return set(np.flatnonzero(unpack(union, self.qubits)).tolist())
+
     def support_sizes(self) -> Ints:
         """How many qubits each string acts on."""
         return popcounts(self.x | self.z)
@@ -122,3 +127,8 @@ class Paulis:
         """The distinct strings in order of first appearance, and each row's place among them."""
         first, inverse = unique_rows(np.hstack([self.x, self.z]))
         return self[first], inverse
+
+
+def sparse_label(label: str) -> str:
+    """From "XIZ" to "X0 Z2". The identity's is empty."""
+    return " ".join(f"{letter}{qubit}" for qubit, letter in enumerate(label) if letter != "I")

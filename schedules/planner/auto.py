@@ -85,7 +85,7 @@ def auto_design(
                 caps = _caps(highest, qubits if search.local else None)
                 patience = 1 if search.local else 2
                 highest, quick = _best_cap(
-                    lambda each: design(each, EFFORTS["low"]), squared_error, caps, patience
+                    lambda tried: design(tried, EFFORTS["low"]), squared_error, caps, patience
                 )
                 groups = quick.groups
             return design(highest, effort, groups)

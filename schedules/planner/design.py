@@ -74,7 +74,7 @@ class AutoDesign:
         counts = least - 1 + whole_shots(above / above.sum(), shots - (least - 1) * len(self.groups))
         parts = zip(self.circuits, counts.tolist(), self._terms, self._weigh(counts / shots), strict=True)
         settings = [Setting(circuit, n, group, *weighed) for circuit, n, group, weighed in parts]
-        return Schedule(self._observables, tuple(sorted(settings, key=lambda each: -each.shots)))
+        return Schedule(self._observables, tuple(sorted(settings, key=lambda setting: -setting.shots)))
 
     def _weigh(self, shares: Floats) -> list[tuple[Floats, Floats]]:
         """Each setting's weights, and their variances under the prior."""

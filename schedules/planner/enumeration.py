@@ -93,8 +93,8 @@ class ExactPricer:
         for row, group in zip(inside, groups, strict=True):
             row[group] = True
         return [
-            Column(*each, self._blocks)
-            for each in zip(map(np.flatnonzero, inside), self._inverted(inside), strict=True)
+            Column(*pair, self._blocks)
+            for pair in zip(map(np.flatnonzero, inside), self._inverted(inside), strict=True)
         ]
 
     def pool(self, columns: Sequence[Column]) -> Pool:
@@ -117,7 +117,7 @@ class ExactPricer:
         order = np.argsort(-scores.astype(np.float32), kind="stable")
         inside = {column.members.tobytes() for column in master.pool.columns}
         better = (self._column(index) for index in order[scores[order] > IMPROVING * master.variance])
-        return list(islice((each for each in better if each.members.tobytes() not in inside), count))
+        return list(islice((column for column in better if column.members.tobytes() not in inside), count))
 
     def _column(self, index: int) -> Column:
         return Column(np.flatnonzero(self._groups[index]), self._inverses[index], self._blocks)
@@ -143,7 +143,7 @@ def _maximal_groups(letter_bytes: bytes, qubits: int, cap: int | None, shape: in
 
 
 def _cliques(fits: list[int], chosen: int, candidates: int, excluded: int) -> Iterator[int]:
-    """Bron and Kerbosch's search with pivots, on sets of strings as bits."""
+    """Bron and Kerbosch's search with pivots (Commun. ACM 16, 575, 1973), on sets of strings as bits."""
     if not candidates | excluded:
         yield chosen
         return

@@ -6,7 +6,7 @@ fermionic sum this includes swapping partners between two pairs of Majorana oper
 syndrome rates all moves at once.
 
 The score is taken as a sum over blocks B of strings with one flip mask, of prices_B . S_B^-1 prices_B for the
-members in B. On a basis state that is exact.
+members in B. On a basis state that is exact. For tabu search, see Glover, ORSA J. Comput. 1, 190, 1989.
 """
 
 from __future__ import annotations
@@ -225,11 +225,9 @@ def _sort_into_moves(
     # An open-addressed hash table, from a syndrome to the first string that has it.
     firsts = np.empty(size, np.int32)
     firsts[:] = -1
-    leaders, counted, gains = (
-        np.empty(2 * len(x), np.int64),
-        np.empty(2 * len(x), np.int64),
-        np.empty(2 * len(x)),
-    )
+    leaders = np.empty(2 * len(x), np.int64)
+    counted = np.empty(2 * len(x), np.int64)
+    gains = np.empty(2 * len(x))
     for j in range(len(x)):
         if syndromes[j] == ZERO:
             move_of[j] = -1

@@ -2,7 +2,7 @@
 
 It minimises V(pi) = sum over targets c of c . A(pi)^-1 c, for shares pi >= 0 that add up to 1; see `pool`. V is
 convex, and dV / d pi_G is minus G's score. So V - score_G is G's reduced cost, which is zero at the optimum
-wherever pi_G > 0.
+wherever pi_G > 0. The shares follow the multiplicative algorithm of Silvey, Titterington and Torsney (1978).
 """
 
 from __future__ import annotations

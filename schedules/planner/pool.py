@@ -5,6 +5,8 @@ the dual prices be A^-1 c. (Twice these are the Lagrange multipliers of the cond
 add up to its coefficient c.) Then the best weights are pi_G S_G^-1 prices, shots x variance is c . prices, and
 G's score, prices . S_G^-1 prices, is how fast that falls as G's share grows. A is never formed: conjugate
 gradients solve for the prices, preconditioned by A's blocks of one flip mask.
+
+For splitting a coefficient among overlapping groups by their covariances, see Yen and others, arXiv:2201.01471.
 """
 
 from __future__ import annotations
@@ -70,7 +72,7 @@ class Pool:
 
     def total(self, shares: Floats, entries: Floats) -> Floats:
         """For each string, the sum of share x entry over the columns that hold it."""
-        return np.bincount(self.members, self._spread(shares) * entries)
+        return np.asarray(np.bincount(self.members, self._spread(shares) * entries), float)
 
     def scores(self, prices: Floats, gradients: Floats) -> Floats:
         """prices . S_G^-1 prices for each column."""

@@ -75,11 +75,9 @@ def grow(
     residuals, variances = np.empty(prices.shape), np.empty(len(x))
     factor, rows, count = space.factor, space.rows, len(x)
     blur, gains, alive = np.empty(count), np.empty(count), np.empty(count, np.bool_)
-    candidates, members, decisive = (
-        np.empty(count, np.int64),
-        np.empty(count, np.int64),
-        np.empty(count, np.int64),
-    )
+    candidates = np.empty(count, np.int64)
+    members = np.empty(count, np.int64)
+    decisive = np.empty(count, np.int64)
     depths, gates = np.empty(count, np.int64), np.empty(count, np.int64)
     size = decided = next_forced = best = 0
     for j in range(count):

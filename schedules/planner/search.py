@@ -121,7 +121,9 @@ class Search:
         best = self._generate(pricer, first, most, rounds, effort)
         for whole, rounds in later:
             pricer = self._heuristic(self._table(whole), cap, coupled)
-            columns = pricer.columns([each.members for each in best.pool.columns], [None] * len(best.pool))
+            columns = pricer.columns(
+                [column.members for column in best.pool.columns], [None] * len(best.pool)
+            )
             first = Master(pricer.pool(columns), self._targets, best.shares, best.prices)
             best = self._generate(pricer, first, most, rounds, effort)
         best = (best if whole else self._exact(best)).solve()
@@ -218,7 +220,7 @@ class Search:
 
     def _cover(self, pricer: ExactPricer | HeuristicPricer, known: Sequence[Group]) -> list[Column]:
         most, place = self._budget.most_settings(), np.argsort(self.order)
-        columns = pricer.columns([place[each.terms] for each in known], [each.blocks for each in known])
+        columns = pricer.columns([place[group.terms] for group in known], [group.blocks for group in known])
         covered = np.zeros(len(place), bool)
         covered[np.concatenate([place[:0], *(column.members for column in columns)])] = True
         if covered.all() and len(columns) <= most:

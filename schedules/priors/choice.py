@@ -20,12 +20,12 @@ from schedules.priors.states.empirical import CountedState
 from schedules.schedule import Schedule
 from schedules.statistics.counts import Counts
 
-# Even an exact prior is doubted this much, so that no outcome is planned as impossible.
-_DOUBT = 5e-4
+# Even exact covariances are shrunk this far toward the identity, so that no outcome is planned as impossible.
+_SHRINKAGE = 5e-4
 # For sampled covariances, and a reference that looks wrong: enough that no weight leans on a near cancellation.
-_MORE_DOUBT = 0.01
+_MORE_SHRINKAGE = 0.01
 # More would throw away what even a rough proxy knows.
-_MOST_DOUBT = 0.1
+_MOST_SHRINKAGE = 0.1
 # Below this weight in the widened state, two steps of widening are unlikely to have found the ground state.
 _WEAK_REFERENCE = 0.3
 # A bitstring explains the counts if its squared misfit, beyond shot noise, is under this part of the squared means.
@@ -57,7 +57,9 @@ def choose_prior(
         raise InputError("--prior reference needs --reference, a basis state near the prepared one")
     if options.prior == "none" or not len(observables.strings) or (state is None and reference is None):
         return Prior.none()
-    energy = next(each for each in map(observables.__getitem__, range(len(observables))) if len(each))
+    energy = next(
+        observable for observable in map(observables.__getitem__, range(len(observables))) if len(observable)
+    )
     if state is not None and options.prior != "reference":
         prior = _from_state(state.affordable(observables.strings), energy, reference)
     else:
@@ -95,8 +97,8 @@ def prior_from_counts(
     misfit = np.average((widened.expectations(strings) - counted.means) ** 2 - noise, weights=importance)
     if misfit < _GOOD_FIT * np.average(counted.means**2, weights=importance):
         name = f"the bitstring {bits} that the counts show, widened"
-        return replace(widened, name=name, doubt=_DOUBT + max(float(misfit), 0.0), warnings=())
-    return Prior("the counts of earlier rounds", counted, doubt=_MORE_DOUBT)
+        return replace(widened, name=name, shrinkage=_SHRINKAGE + max(float(misfit), 0.0), warnings=())
+    return Prior("the counts of earlier rounds", counted, shrinkage=_MORE_SHRINKAGE)
 
 
 def _reference(options: PlanOptions, qubits: int) -> Words | None:
@@ -125,7 +127,9 @@ def _from_state(state: State, energy: Observable, reference: Words | None) -> Pr
             f"{_spell(lower[0], energy)}: if a low energy is the aim, check that both use one qubit and spin order"
         )
     name = "the state itself, simulated " + ("exactly" if state.error < 1e-9 else "approximately")
-    return Prior(name, state, doubt=min(_DOUBT + state.error, _MOST_DOUBT), warnings=tuple(warnings))
+    return Prior(
+        name, state, shrinkage=min(_SHRINKAGE + state.error, _MOST_SHRINKAGE), warnings=tuple(warnings)
+    )
 
 
 def _is_fermionic(energy: Observable) -> bool:
@@ -155,7 +159,7 @@ def _from_reference(energy: Observable, reference: Words, effort: str) -> Prior:
     return Prior(
         f"the reference {spelt}, widened to {len(widened.basis)} basis states",
         widened,
-        doubt=_DOUBT + _MOST_DOUBT * lost**3 + (_MORE_DOUBT if lower else 0.0),
+        shrinkage=_SHRINKAGE + _MOST_SHRINKAGE * lost**3 + (_MORE_SHRINKAGE if lower else 0.0),
         alternative=SparseState.of_one(energy.qubits, reference) if lost > 0.1 else None,
         alternative_share=0.5 * lost**2,
         warnings=tuple(warnings),

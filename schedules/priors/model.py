@@ -25,13 +25,14 @@ class Prior:
 
     On a noisy device each qubit is depolarised, which multiplies a string's mean by `damping` for each
     qubit that it acts on. Predictions are for that state. Planning hedges against it being wrong: it mixes
-    in a share `alternative_share` of the covariance on `alternative`, and a share `doubt` of the identity matrix.
+    in a share `alternative_share` of the covariance on `alternative`, and a share `shrinkage` of the identity
+    matrix.
     """
 
     name: str
     state: State | None = None
     damping: float = 1.0
-    doubt: float = 0.0
+    shrinkage: float = 0.0
     alternative: State | None = None
     alternative_share: float = 0.0
     warnings: tuple[str, ...] = ()
@@ -81,19 +82,19 @@ class Prior:
         return summed_variances(self.covariance, strings, weights)
 
     def hedged_covariance(self, strings: Paulis) -> Floats:
-        """What planning uses, (strings, strings): (1 - doubt) ((1 - a) S + a S') + doubt I.
+        """What planning uses, (strings, strings): (1 - shrinkage) ((1 - a) S + a S') + shrinkage I.
 
         S is `covariance`, S' that on `alternative`, and a the `alternative_share`.
         """
         covariance = self.covariance(strings)
         if self.alternative is None:
-            covariance *= 1 - self.doubt
+            covariance *= 1 - self.shrinkage
         else:
             other = self._damped(self.alternative, strings)
-            other *= (1 - self.doubt) * self.alternative_share
-            covariance *= (1 - self.doubt) * (1 - self.alternative_share)
+            other *= (1 - self.shrinkage) * self.alternative_share
+            covariance *= (1 - self.shrinkage) * (1 - self.alternative_share)
             covariance += other
-        covariance.flat[:: len(strings) + 1] += self.doubt
+        covariance.flat[:: len(strings) + 1] += self.shrinkage
         return covariance
 
     @cached_property
@@ -116,10 +117,8 @@ class Prior:
         if self.damping == 1:
             return covariance
         powers, means = self.damping ** np.arange(strings.qubits + 1), self._means(state, strings)
-        damped, step = (
-            powers[strings.support_sizes()] * means,
-            max(1, _PAIRS_AT_A_TIME // max(len(strings), 1)),
-        )
+        damped = powers[strings.support_sizes()] * means
+        step = max(1, _PAIRS_AT_A_TIME // max(len(strings), 1))
         for start in range(0, len(strings), step):
             rows, sizes = slice(start, start + step), np.zeros(1, np.int64)
             for x, z in zip(strings.x.T, strings.z.T, strict=True):

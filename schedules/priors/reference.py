@@ -80,7 +80,8 @@ def widen(observable: Observable, reference: Words, size: int) -> SparseState:
     """The lowest state among `size` basis states near the reference: selected configuration interaction.
 
     Each of two steps keeps the basis states with the largest amplitudes. That of a new one, b, is estimated from the
-    state so far and its energy E as f / sqrt(f^2 + (<b|H|b> - E)^2), with f = |<b|H|state>|.
+    state so far and its energy E as f / sqrt(f^2 + (<b|H|b> - E)^2), with f = |<b|H|state>|. Where f is small,
+    that is the criterion of CIPSI (Huron, Malrieu and Rancurel, J. Chem. Phys. 58, 5745, 1973).
 
     Args:
         observable: The energy H.

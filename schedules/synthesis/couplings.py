@@ -12,8 +12,8 @@ from schedules.pauli.bits import Bools, Floats, Ints
 
 # A gate between uncoupled qubits, which the backend must bridge, counts as this many.
 _BRIDGE = 7.0
-# Qubits. Below this, NumPy finds all paths sooner than SciPy's graph module loads.
-_WORTH_IMPORTING_SCIPY = 200
+# Qubits. The time of Floyd and Warshall's algorithm grows with their cube.
+_MOST_FOR_FLOYD_WARSHALL = 200
 
 
 class Paths(NamedTuple):
@@ -61,19 +61,8 @@ class Graph(NamedTuple):
 
 
 def _shortest_paths(costs: Floats) -> Paths:
-    if len(costs) > _WORTH_IMPORTING_SCIPY:
-        from scipy.sparse.csgraph import shortest_path
+    from scipy.sparse.csgraph import shortest_path
 
-        distances, before = shortest_path(costs, return_predecessors=True)
-        return Paths(np.ascontiguousarray(distances), np.array(np.maximum(before.T, -1), np.int64, order="C"))
-    distances, toward = costs.copy(), np.tile(np.arange(len(costs)), (len(costs), 1))
-    np.fill_diagonal(distances, 0.0)
-    np.fill_diagonal(toward, -1)
-    for via in range(len(costs)):  # Floyd and Warshall
-        through = distances[:, via, None] + distances[via]
-        shorter = through < distances
-        distances, toward = (
-            np.where(shorter, through, distances),
-            np.where(shorter, toward[:, via, None], toward),
-        )
-    return Paths(distances, toward)
+    method = "FW" if len(costs) <= _MOST_FOR_FLOYD_WARSHALL else "auto"
+    distances, before = shortest_path(costs, method, return_predecessors=True)
+    return Paths(np.ascontiguousarray(distances), np.array(np.maximum(before.T, -1), np.int64, order="C"))

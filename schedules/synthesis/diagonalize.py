@@ -71,7 +71,7 @@ class Synthesizer:
             RunnerError: If a circuit fails its verification.
         """
         sets = [strings[group] for group in groups]
-        keys = [_key(each) for each in sets]
+        keys = [_key(commuting) for commuting in sets]
         new = list({key: index for index, key in enumerate(keys) if key not in self._known}.values())
         work, enough = (
             (_WORK_ALL_TO_ALL, _ENOUGH_ALL_TO_ALL)

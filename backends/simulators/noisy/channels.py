@@ -62,8 +62,8 @@ class GateNoise:
     def _channel_after(self, name: str, qubits: tuple[int, ...]) -> Floats:
         """Depolarizing with chance p takes the average fidelity F of relaxation to F - p (F - 1/d)."""
         error, seconds = self._listed(name, qubits)
-        each = [self._relaxation(qubit, seconds) for qubit in qubits]
-        relaxation = np.asarray(np.kron(*each), float) if len(each) == 2 else each[0]
+        parts = [self._relaxation(qubit, seconds) for qubit in qubits]
+        relaxation = np.asarray(np.kron(*parts), float) if len(parts) == 2 else parts[0]
         d = 2 ** len(qubits)
         fidelity = (np.trace(relaxation) / d + 1) / (d + 1)
         if error <= 1 - fidelity:

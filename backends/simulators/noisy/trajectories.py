@@ -133,11 +133,9 @@ class _Span:
             outside, factors = self._reduced(string.x)[0], {place}
             for leading_out, coin, its_factors in coins:
                 if outside ^ leading_out < outside:
-                    outside, string, factors = (
-                        outside ^ leading_out,
-                        string.times(coin),
-                        factors ^ its_factors,
-                    )
+                    outside = outside ^ leading_out
+                    string = string.times(coin)
+                    factors = factors ^ its_factors
             if outside:
                 coins.append((outside, string, factors))
             else:

@@ -25,12 +25,12 @@ def is_one_rough_step(operation: Any) -> bool:
     parts = operation.operator if isinstance(operation.operator, list) else [operation.operator]
     if len(parts) == 1 and len(parts[0]) == 1:
         return False
-    labels = (term.bit_labels() for each in parts if isinstance(each, SparseObservable) for term in each)
+    labels = (term.bit_labels() for part in parts if isinstance(part, SparseObservable) for term in part)
     if any(sum(letter not in "XYZ" for letter in label) > _MOST_PROJECTORS for label in labels):
         return True
     sums = [SparsePauliOp.from_sparse_observable(p) if isinstance(p, SparseObservable) else p for p in parts]
-    x = np.vstack([each.paulis.x[each.coeffs != 0] for each in sums]).astype(np.float32)
-    z = np.vstack([each.paulis.z[each.coeffs != 0] for each in sums]).astype(np.float32)
+    x = np.vstack([operator.paulis.x[operator.coeffs != 0] for operator in sums]).astype(np.float32)
+    z = np.vstack([operator.paulis.z[operator.coeffs != 0] for operator in sums]).astype(np.float32)
     # P and Q anticommute where x_P . z_Q + z_P . x_Q is odd.
     blocks = (slice(start, start + _BLOCK) for start in range(0, len(x), _BLOCK))
     return any(((x[rows] @ z.T + z[rows] @ x.T) % 2).any() for rows in blocks)

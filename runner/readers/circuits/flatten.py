@@ -56,7 +56,7 @@ def flatten(circuit: QuantumCircuit) -> QuantumCircuit:
             flat._append(instruction)
     if flat.num_parameters < circuit.num_parameters:
         # A parameter that no gate uses stays known to the circuit, so that values for it are still accepted.
-        flat.global_phase = sum(0 * each for each in set(circuit.parameters) - set(flat.parameters))
+        flat.global_phase = sum(0 * parameter for parameter in set(circuit.parameters) - set(flat.parameters))
     measured = [walk.index(qubit) for qubit in sorted(walk.measured, key=walk.measured.__getitem__)]
     warnings = list(dict.fromkeys([*notes.warnings, *[ONE_STEP] * walk.one_step]))
     return noted(flat, notes, measured=measured or notes.measured, late=walk.late, warnings=warnings)
@@ -149,8 +149,12 @@ def _hides_one_step(operation: Any, depth: int, inside: bool = False) -> bool:
     if is_one_rough_step(operation):
         return True
     parts = getattr(operation, "_definition", None) if inside else None
-    others = (each.operation for each in (parts.data if parts else ()) if not each.is_standard_gate())
-    return any(_hides_one_step(each, depth + 1, True) for each in others)
+    others = (
+        instruction.operation
+        for instruction in (parts.data if parts else ())
+        if not instruction.is_standard_gate()
+    )
+    return any(_hides_one_step(inner, depth + 1, True) for inner in others)
 
 
 @cache
@@ -172,7 +176,7 @@ def _body(operation: Any) -> tuple[QuantumCircuit | None, Sequence[Any]]:
     if isinstance(operation, ControlFlowOp) or operation.name in ("break_loop", "continue_loop", "store"):
         raise ReadError(f"classical control ({operation.name}) is not supported; {UNITARY_ONLY}")
     angles = getattr(operation, "params", ())
-    if not any(isinstance(each, ParameterExpression) and each.parameters for each in angles):
+    if not any(isinstance(angle, ParameterExpression) and angle.parameters for angle in angles):
         return _definition(operation), [None]
     try:
         # On a copy, because an attempt that fails may leave half a definition behind.

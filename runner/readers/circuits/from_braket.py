@@ -43,5 +43,7 @@ def _steps(operator: Any, qubits: list[int], symbols: Symbols) -> Steps:
         raise ReadError(f"{quote(operator.name)} is not a gate with a known matrix")
     if isinstance(operator, gates.Unitary) or type(operator).__module__ != gates.__name__:
         return matrix_gate(operator.to_matrix(), qubits)
-    angles = [getattr(each, "expression", each) for each in getattr(operator, "parameters", ())]
-    return named_gate(operator.name.lower(), [symbols.angle(each) for each in angles], qubits)
+    angles = [
+        getattr(parameter, "expression", parameter) for parameter in getattr(operator, "parameters", ())
+    ]
+    return named_gate(operator.name.lower(), [symbols.angle(angle) for angle in angles], qubits)

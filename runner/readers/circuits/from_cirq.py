@@ -105,7 +105,7 @@ class _Builder:
             return None
         parts = cirq.decompose_once(operation, None)
         return (
-            parts if parts is None or all(q in self.places for each in parts for q in each.qubits) else None
+            parts if parts is None or all(q in self.places for part in parts for q in part.qubits) else None
         )
 
     def by_matrix(self, operation: Any, qubits: list[int]) -> Steps:

@@ -66,10 +66,10 @@ def _size(circuit: stim.Circuit, depth: int) -> int:
     limits.check(depth, limits.NESTING, "nested loops")
     limits.check(len(circuit), limits.GATES, "gates")
     return sum(
-        each.repeat_count * max(_size(each.body_copy(), depth + 1), 1)
-        if isinstance(each, stim.CircuitRepeatBlock)
-        else max(len(each.targets_copy()), 1)
-        for each in circuit
+        item.repeat_count * max(_size(item.body_copy(), depth + 1), 1)
+        if isinstance(item, stim.CircuitRepeatBlock)
+        else max(len(item.targets_copy()), 1)
+        for item in circuit
     )
 
 

@@ -57,11 +57,11 @@ def convert(source: Any) -> QuantumCircuit:
         if kind == OpType.Barrier:
             circuit.barrier(qubits)
         elif kind in _NAMES:
-            angles = [math.pi * symbols.angle(each) for each in command.op.params]
+            angles = [math.pi * symbols.angle(angle) for angle in command.op.params]
             circuit.append(gates[_NAMES[kind]].base_class(*angles), qubits, [bits[b] for b in command.bits])
         elif kind not in (OpType.Phase, OpType.noop):
             raise ReadError(f"{quote(command)} is not a gate; classical control is not supported")
-    unused = {symbol.name for symbol in free} - {each.name for each in circuit.parameters}
+    unused = {symbol.name for symbol in free} - {parameter.name for parameter in circuit.parameters}
     circuit.global_phase = sum(0 * symbols[name] for name in sorted(unused))
     return noted(circuit, sdk="pytket", names=names, certain=certain, by_name=True)
 

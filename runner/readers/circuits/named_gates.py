@@ -55,7 +55,7 @@ class LateGate(Gate):
         self._build = build
 
     def _define(self) -> None:
-        gate = self._build([float(each) for each in self.params])
+        gate = self._build([float(parameter) for parameter in self.params])
         self.definition = circuit_of([(gate, tuple(range(self.num_qubits)))], self.num_qubits)
 
     def inverse(self, annotated: bool = False) -> Gate:

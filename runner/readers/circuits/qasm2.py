@@ -62,7 +62,9 @@ def read_qasm2(text: str) -> QuantumCircuit:
             raise ReadError(cause, int(place[1]) if place else None) from None
     if not clashing:
         return circuit
-    registers = [QuantumRegister(each.size, each.name.removeprefix(_APART)) for each in circuit.qregs]
+    registers = [
+        QuantumRegister(register.size, register.name.removeprefix(_APART)) for register in circuit.qregs
+    ]
     return QuantumCircuit(*registers, *circuit.cregs).compose(circuit)
 
 
@@ -87,5 +89,7 @@ def _check_size(text: str) -> None:
     if text.count(";") * sizes["q"] <= 4 * limits.GATES:
         return
     statements = re.sub(r"\{[^{}]*\}", ";", text).split(";")
-    broadcasts = sum(bool(re.search(r"\w\s*(?:,|->|\Z)", each.rpartition(")")[2])) for each in statements)
+    broadcasts = sum(
+        bool(re.search(r"\w\s*(?:,|->|\Z)", statement.rpartition(")")[2])) for statement in statements
+    )
     limits.check(broadcasts * sizes["q"], 4 * limits.GATES, "gates from statements on whole registers")

@@ -1,7 +1,8 @@
 """OpenQASM 3, including Braket's dialect, which has gate names of its own and includes nothing.
 
 The reference parser gives the syntax tree. Running its classical part here (constants, loops, subroutines
-and conditions that need no measurement) leaves a list of gates.
+and conditions that need no measurement) leaves a list of gates. `qiskit-qasm3-import` lacks variables, arrays,
+subroutines, indices computed in a loop, and Braket's dialect.
 """
 
 import contextlib
@@ -95,8 +96,8 @@ class _Program:
             circuit.measure(qubit, bit)
             done = before
         named_gates.extend(circuit, self.steps[done:])
-        circuit.global_phase = sum(0 * each for each in set(self.inputs) - set(circuit.parameters))
-        declared = [each.name for each in self.inputs]
+        circuit.global_phase = sum(0 * parameter for parameter in set(self.inputs) - set(circuit.parameters))
+        declared = [parameter.name for parameter in self.inputs]
         return noted(
             circuit, open_width=self.braket or self.physical > 0, declared=declared, by_name=self.braket
         )
@@ -184,10 +185,10 @@ class _Program:
     def define(self, node: ast.QuantumGateDefinition) -> None:
         """The size is found now, so that a gate that doubles with each definition is never expanded."""
         name = node.name.name
-        calls = [each.name.name for each in node.body if isinstance(each, ast.QuantumGate)]
+        calls = [statement.name.name for statement in node.body if isinstance(statement, ast.QuantumGate)]
         if name in self.definitions or name in calls:
             raise ReadError(f"gate {quote(name)} is defined twice, or in terms of itself")
-        self.definitions[name], self.sizes[name] = node, sum(self.sizes.get(each, 1) for each in calls)
+        self.definitions[name], self.sizes[name] = node, sum(self.sizes.get(callee, 1) for callee in calls)
 
     def input(self, name: str, kind: Any, scope: Scope) -> Any:
         if not isinstance(kind, ast.ArrayType):
@@ -223,19 +224,19 @@ class _Program:
 
     def broadcast(self, nodes: Sequence[Any], scope: Scope) -> Iterator[tuple[int, ...]]:
         """The qubits of each gate that a statement on whole registers stands for."""
-        operands = [self.qubits(each, scope) for each in nodes]
-        lengths = {len(each) for each in operands} - {1} or {1}
+        operands = [self.qubits(node, scope) for node in nodes]
+        lengths = {len(operand) for operand in operands} - {1} or {1}
         if len(lengths) > 1:
             raise ReadError(f"the registers of one gate differ in size: {sorted(lengths)}")
         for index in range(lengths.pop()):
-            on = tuple(each[index % len(each)] for each in operands)
+            on = tuple(operand[index % len(operand)] for operand in operands)
             if len(set(on)) < len(on):
                 raise ReadError("a gate is given one qubit twice")
             self.count(1)
             yield on
 
     def apply(self, node: Any, name: str, arguments: Sequence[Any], scope: Scope) -> None:
-        angles = [1.0 * scope.number(each) for each in arguments]
+        angles = [1.0 * scope.number(argument) for argument in arguments]
         states: list[int] = []
         exponents = []
         for modifier in node.modifiers:
@@ -262,8 +263,8 @@ class _Program:
         definition = self.definitions[name]
         named_gates.check_call(name, (len(definition.arguments), len(definition.qubits)), angles, on)
         limits.check(self.sizes[name] * self.repeats, limits.GATES, _EXPANDED)
-        values = {each.name: angle for each, angle in zip(definition.arguments, angles, strict=True)}
-        values |= {each.name: Qubits([qubit]) for each, qubit in zip(definition.qubits, on, strict=True)}
+        values = {formal.name: angle for formal, angle in zip(definition.arguments, angles, strict=True)}
+        values |= {formal.name: Qubits([qubit]) for formal, qubit in zip(definition.qubits, on, strict=True)}
         start = len(self.steps)
         self.run(definition.body, self.globals.block(values))
         steps = self.steps[start:]
@@ -292,7 +293,7 @@ class _Program:
         if isinstance(over, ast.RangeDefinition):
             values = scope.span(over)[: limits.GATES + 1]
         elif isinstance(over, ast.DiscreteSet):
-            values = [scope.typed(node.type, each) for each in over.values]
+            values = [scope.typed(node.type, element) for element in over.values]
         elif not isinstance(values := scope.value(over), list):
             raise ReadError("a loop must run over a range, a set or an array")
         outer, self.repeats = self.repeats, self.repeats * len(values)
@@ -326,7 +327,7 @@ class _Program:
 
     def wait(self, node: Any, scope: Scope) -> None:
         """A barrier or a delay, which holds all the qubits if it names none."""
-        named = dict.fromkeys(qubit for each in node.qubits for qubit in self.qubits(each, scope))
+        named = dict.fromkeys(qubit for operand in node.qubits for qubit in self.qubits(operand, scope))
         on = tuple(named or range(self.physical or sum(self.registers.values())))
         self.count(len(on))
         if isinstance(node, ast.QuantumBarrier):

@@ -61,7 +61,7 @@ class Scope:
 
     def assign(self, name: str, symbol: str, node: Any) -> None:
         """`name = node`, or `name += node` and the like. A whole number stays one."""
-        holder = next((each for each in self.values.maps[:-1] if name in each), None)
+        holder = next((block for block in self.values.maps[:-1] if name in block), None)
         if holder is None or isinstance(holder[name], Sequence):
             raise ReadError(f"{quote(name)} is not a number that can be assigned to")
         whole = isinstance(holder[name], int)
@@ -75,7 +75,9 @@ class Scope:
         if isinstance(kind, ast.ArrayType):
             if not isinstance(node, ast.ArrayLiteral):
                 raise ReadError("an array needs its values where it is declared")
-            inner = (kind if isinstance(each, ast.ArrayLiteral) else kind.base_type for each in node.values)
+            inner = (
+                kind if isinstance(element, ast.ArrayLiteral) else kind.base_type for element in node.values
+            )
             return list(map(self.typed, inner, node.values))
         if isinstance(kind, ast.DurationType):
             return self.value(node)
@@ -116,7 +118,7 @@ class Scope:
         ends = [
             d if e is None else self.integer(e) for e, d in zip((node.start, node.end), defaults, strict=True)
         ]
-        start, end = (each + (length or 0) * (each < 0) for each in ends)
+        start, end = (bound + (length or 0) * (bound < 0) for bound in ends)
         return range(start, end + (1 if step > 0 else -1), step)
 
     def value(self, node: Any, whole: bool = False) -> Any:
@@ -155,19 +157,19 @@ class Scope:
                 return len(self.value(node.target))
             case ast.FunctionCall():
                 return self._call(
-                    node.name.name, [self.number(each, whole) for each in node.arguments], whole
+                    node.name.name, [self.number(argument, whole) for argument in node.arguments], whole
                 )
         raise ReadError(f"an expression of the kind {type(node).__name__} is not supported")
 
     def _indexed(self, items: Any, index: Any) -> Any:
-        for each in [index] if isinstance(index, ast.DiscreteSet) else index:
+        for subscript in [index] if isinstance(index, ast.DiscreteSet) else index:
             if not isinstance(items, Sequence):
                 raise ReadError("only a register or an array can be indexed")
             places: Sequence[int]
-            if isinstance(each, ast.RangeDefinition):
-                places = self.span(each, len(items))[: len(items) + 1]
+            if isinstance(subscript, ast.RangeDefinition):
+                places = self.span(subscript, len(items))[: len(items) + 1]
             else:
-                places = [self.integer(one) for one in getattr(each, "values", [each])]
+                places = [self.integer(one) for one in getattr(subscript, "values", [subscript])]
             for place in places:
                 if not -len(items) <= place < len(items):
                     raise ReadError(f"the index {place} is out of range for a size of {len(items)}")
@@ -175,7 +177,7 @@ class Scope:
             if isinstance(items, Qubits | Bits):
                 items = type(items)(chosen)
             else:
-                items = chosen if isinstance(each, ast.RangeDefinition | ast.DiscreteSet) else chosen[0]
+                items = chosen if isinstance(subscript, ast.RangeDefinition | ast.DiscreteSet) else chosen[0]
         return items
 
     def _binary(self, symbol: str, left: Any, right: Any, whole: bool) -> Any:

@@ -52,7 +52,7 @@ def tape_of(node: Any) -> tuple[Any, list[str]]:
                 zip([w for w in moved if w not in back], [w for w in back if w not in moved], strict=True)
             )
             return qml.tape.QuantumScript(
-                [each.map_wires(back) for each in transformed.operations], tape.measurements
+                [operation.map_wires(back) for operation in transformed.operations], tape.measurements
             ), [*warnings, _MOVED]
         if set(moved) & {*moved.values(), *(node.device.wires or ())} or not all(
             isinstance(end, str) for end in moved.values()
@@ -83,11 +83,11 @@ def _transformed(tape: Any, pipeline: Any, names: str) -> tuple[Any, dict[Any, A
     # A deferred measurement gets a wire of its own only if its wire is used again, as the probes do.
     deferred = "defer_measurements" in names
     # A transform may spell out the wires of a measurement that names none, such as the state.
-    named = [each.map_wires(ends) for each in tape.measurements if each.wires]
+    named = [measurement.map_wires(ends) for measurement in tape.measurements if measurement.wires]
     if not (
         kept
         and (deferred or _equal(own.operations, probed.operations))
-        and _equal([each.map_wires(ends) for each in probes], probed.measurements)
+        and _equal([probe.map_wires(ends) for probe in probes], probed.measurements)
         and (len(named) < len(tape.measurements) or _equal(named, own.measurements))
     ):
         raise refusal

@@ -23,7 +23,7 @@ class Symbols(dict[str, Parameter]):
             return float(value)
         if value.is_Symbol:
             return self[value.name]
-        parts = [self.angle(each) for each in value.args]
+        parts = [self.angle(argument) for argument in value.args]
         if value.is_Add or value.is_Mul:
             return sum(parts) if value.is_Add else math.prod(parts)
         if value.is_Pow:

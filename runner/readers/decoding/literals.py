@@ -51,7 +51,7 @@ def parse_python(text: str) -> ast.expr:
         raise ReadError(f"not valid JSON or Python: {error.msg}", error.lineno) from None
     except (ValueError, RecursionError, MemoryError):
         raise ReadError("not valid JSON or Python: an expression is too long") from None
-    body = [each for each in body if not isinstance(each, ast.Import | ast.ImportFrom)]
+    body = [statement for statement in body if not isinstance(statement, ast.Import | ast.ImportFrom)]
     if len(body) != 1 or not isinstance(body[0], ast.Expr | ast.Assign):
         raise ReadError("expected one value and no other code", body[-1].lineno if body else None)
     return body[0].value

@@ -88,8 +88,8 @@ def _strings(bodies: list[str], offset: int, line_of: LineOf) -> Paulis:
     wrong = ~(is_digit | is_letter | is_end | (codes == ord(" ")))
     wrong[:-1] |= is_letter[:-1] & ~is_digit[1:]
     wrong |= is_digit & ~np.roll(is_digit | is_letter, 1)
-    for position in np.flatnonzero(wrong)[:1]:
-        row = data.count(b"]", 0, int(position))
+    if wrong.any():
+        row = data.count(b"]", 0, int(wrong.argmax()))
         raise ReadError(_not_factors(bodies[row]), line_of(offset + row))
 
     starts = np.flatnonzero(is_letter)

@@ -57,7 +57,7 @@ def _integrals(text: str, orbitals: int) -> tuple[float | None, Floats, Floats]:
     table = np.full((orbitals + 1,) * 4, np.nan)
     for (at, cells), value in zip(rows, values, strict=True):
         index = tuple(int(cell) if re.fullmatch("[0-9]{1,3}", cell) else -1 for cell in cells[1:])
-        given = [each > 0 for each in index]
+        given = [orbital > 0 for orbital in index]
         shaped = len(index) == 4 and given == sorted(given, reverse=True) and sum(given) != 3
         if not (
             shaped and 0 <= min(index) <= max(index) <= orbitals and abs(value) < 1e50 and not value.imag

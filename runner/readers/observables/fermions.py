@@ -54,7 +54,7 @@ def from_molecular_data(constant: Any, one: Any, two: Any, electrons: Any, multi
             "this MolecularData holds no integrals: run a calculation on it first, as run_pyscf does"
         )
     limits.check(orbitals, limits.ORBITALS, "orbitals")
-    if any(np.imag(each).any() for each in (one, two)):
+    if any(np.imag(integral).any() for integral in (one, two)):
         raise ReadError("complex integrals are not read; give the molecule's get_molecular_hamiltonian()")
     down = (int(electrons) - int(multiplicity) + 1) // 2
     chemists = np.real(two).transpose(0, 3, 1, 2)

@@ -54,8 +54,8 @@ def roles(names: list[str]) -> dict[str, int]:
             places.setdefault("value" if role == "real" else role, []).append(place)
     if any(len(places.get(role, [])) != 1 for role in ("label", "value")) or len(places.get("imag", [])) > 1:
         return {}
-    for place in places.get("unread", []):
+    if unread := places.get("unread"):
         raise ReadError(
-            f"{quote(names[place])} is not read: give each term as one full label and one coefficient"
+            f"{quote(names[unread[0]])} is not read: give each term as one full label and one coefficient"
         )
     return {role: found[0] for role, found in places.items()}

@@ -10,7 +10,7 @@ from runner.readers import limits
 from runner.readers.observables.terms import LineOf, build
 from runner.readers.read_error import ReadError, line_at, quote
 from schedules.pauli.observable import Observable
-from schedules.pauli.strings import Paulis
+from schedules.pauli.strings import Paulis, sparse_label
 
 LABEL = re.compile(r"[+-]?[IXYZ_]+", re.IGNORECASE)
 ORDER_KEY = re.compile(r"\s*qubit[\s_-]*order(?:ing)?\s*", re.IGNORECASE)
@@ -72,10 +72,7 @@ def from_labels(labels: Sequence[str], values: ArrayLike, order: str | None, lin
 def _ask_for_order(labels: list[str], line_of: LineOf) -> None:
     lopsided = (row for row, label in enumerate(labels) if label != label[::-1])
     row = next(lopsided, next(row for row, label in enumerate(labels) if label.strip("I")))
-    left, right = (
-        quote(" ".join(f"{letter}{qubit}" for qubit, letter in enumerate(label) if letter != "I"))
-        for label in (labels[row], labels[row][::-1])
-    )
+    left, right = quote(sparse_label(labels[row])), quote(sparse_label(labels[row][::-1]))
     raise ReadError(
         f"dense labels do not say where qubit 0 stands. {quote(labels[row])} means\n"
         f"  {left} with {ORDER_CHOICE['left']}, or\n"

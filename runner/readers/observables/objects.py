@@ -119,7 +119,7 @@ def _braket(source: Any, options: ReadOptions) -> LoadedObservable:
     terms: Terms = []
     summands = getattr(source, "summands", [source])
     for term in summands:
-        if not term.targets and len({each.qubit_count for each in summands}) > 1:
+        if not term.targets and len({summand.qubit_count for summand in summands}) > 1:
             raise ReadError("the terms differ in width and name no qubits; give each its targets, as in Z(0)")
         qubits, factors = map(int, term.targets or range(term.qubit_count)), list[Terms]()
         for factor in getattr(term, "factors", [term]):
@@ -171,14 +171,16 @@ def _cirq(source: Any, options: ReadOptions) -> LoadedObservable:
         if isinstance(part, cirq.BaseDensePauliString):
             part = part.on(*cirq.LineQubit.range(len(part)))
         if isinstance(part, cirq.PauliSum | cirq.ProjectorSum):
-            return [term for each in part for term in terms(each)]
+            return [term for summand in part for term in terms(summand)]
         if isinstance(part, cirq.PauliString | cirq.MutablePauliString):
             return [([(name_of(qubit), str(letter)) for qubit, letter in part.items()], part.coefficient)]
         if isinstance(part, cirq.ProjectorString):
             bits = [(name_of(qubit), bit) for qubit, bit in part.projector_dict.items()]
             return tensor_product([projector_terms(bits)], part.coefficient)
         if isinstance(part, cirq.LinearCombinationOfOperations):
-            return [term for each, value in part.items() for term in tensor_product([terms(each)], value)]
+            return [
+                term for summand, value in part.items() for term in tensor_product([terms(summand)], value)
+            ]
         if isinstance(part, cirq.Operation) and cirq.has_unitary(part):
             limits.check(len(part.qubits), limits.MATRIX_QUBITS, "qubits in a matrix")
             return matrix_terms(cirq.unitary(part), list(map(name_of, part.qubits)))

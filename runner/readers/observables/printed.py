@@ -97,8 +97,8 @@ def _sparse_observable(count: int, qubits: int, body: str) -> LoadedObservable:
     found = re.findall(r"\(([^()]+)\)\(((?:[XYZ01rl+-]_\d{1,9} ?)*)\)", body)
     terms = [
         (
-            "".join(each[0] for each in factors.split()),
-            [int(each[2:]) for each in factors.split()],
+            "".join(factor[0] for factor in factors.split()),
+            [int(factor[2:]) for factor in factors.split()],
             _coefficient(value),
         )
         for value, factors in found

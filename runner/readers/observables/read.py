@@ -108,7 +108,7 @@ def _from_file(source: "str | os.PathLike[str]", options: ReadOptions) -> Loaded
         path, name = f"{path}, dataset {quote(dataset)}", f"{name}:{printable(dataset, 300)}"
     with reading(path):
         loaded = _from_bytes(data, options)
-    return replace(loaded, name=name, warnings=tuple(f"{path}: {each}" for each in loaded.warnings))
+    return replace(loaded, name=name, warnings=tuple(f"{path}: {warning}" for warning in loaded.warnings))
 
 
 def _from_object(source: Any, options: ReadOptions) -> LoadedObservable:

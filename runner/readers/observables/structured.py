@@ -47,7 +47,9 @@ def read_pasted(text: str, order: str | None) -> Observable:
     if not isinstance(call, ast.Call) or called_name(call) not in signatures:
         raise ReadError("expected one SparsePauliOp(...), with nothing applied to it", call.lineno)
     names = signatures[called_name(call)]
-    nodes = dict(zip(names, call.args, strict=False)) | {each.arg: each.value for each in call.keywords}
+    nodes = dict(zip(names, call.args, strict=False)) | {
+        keyword.arg: keyword.value for keyword in call.keywords
+    }
     if len(call.args) > len(names) or set(nodes) - set(names) or names[0] not in nodes:
         raise ReadError(f"{called_name(call)} takes the arguments {', '.join(names)}", call.lineno)
     given = {name: literal(node) for name, node in nodes.items() if name != "dtype"}
@@ -99,13 +101,13 @@ def _entries(data: Any, fields: dict[str, Any]) -> list[Any]:
             return [pair for pair in pairs if not ORDER_KEY.fullmatch(str(pair[0]))]
         return _as_list(data)
     inner = fields[lists[0]]
-    for key in [*lists[1:], *(key for key in fields if re.search("const|offset|shift|nuclear", key))]:
+    if addends := [*lists[1:], *(key for key in fields if re.search("const|offset|shift|nuclear", key))]:
         raise ReadError(
-            f"cannot tell whether {quote(key)} adds to {quote(lists[0])}; make it a term or remove it"
+            f"cannot tell whether {quote(addends[0])} adds to {quote(lists[0])}; make it a term or remove it"
         )
-    for key in fields.keys() & {"scale", "factor", "prefactor", "multiplier"}:
+    if factors := fields.keys() & {"scale", "factor", "prefactor", "multiplier"}:
         raise ReadError(
-            f"cannot tell whether {quote(key)} multiplies {quote(lists[0])}; apply it or remove it"
+            f"cannot tell whether {quote(min(factors))} multiplies {quote(lists[0])}; apply it or remove it"
         )
     columns = [fields[key] for key in ("coeffs", "coefficients", "weights") if key in fields]
     return _zipped(_as_list(inner), _as_list(columns[0])) if columns else _entries(inner, _fields(inner))

@@ -56,10 +56,8 @@ def _by_header(titles: list[_Line], lines: list[_Line], sparse: bool) -> list[_R
     """The rows under a header that names the columns, if there is one."""
     for index, (at, line) in reversed(list(enumerate(titles))):
         delimiter = delimiter_of(line)
-        header, body = (
-            split_cells(_without_units(line, delimiter), delimiter, at),
-            titles[index + 1 :] + lines,
-        )
+        header = split_cells(_without_units(line, delimiter), delimiter, at)
+        body = titles[index + 1 :] + lines
         if not roles(header):
             continue
         if delimiter == " ":
@@ -72,7 +70,9 @@ def _by_header(titles: list[_Line], lines: list[_Line], sparse: bool) -> list[_R
         if not (sparse and len(header) == 2):
             places = roles(header)
             return [
-                _named_row(each, delimiter, len(header), places) for each in body if each[1].strip("-=|+: ")
+                _named_row(numbered, delimiter, len(header), places)
+                for numbered in body
+                if numbered[1].strip("-=|+: ")
             ]
     return None
 
@@ -104,7 +104,7 @@ def _by_shape(lines: list[_Line], sparse: bool) -> list[_Row]:
     bare = [line.strip(_SEPARATORS) for _, line in lines]
     if all(map(is_label, bare)):
         return [(at, label, "1") for (at, _), label in zip(lines, bare, strict=True)]
-    if any(map(is_label, bare[:2])) and any(number(each) is not None for each in bare[:2]):
+    if any(map(is_label, bare[:2])) and any(number(cell) is not None for cell in bare[:2]):
         return _alternating([at for at, _ in lines], bare, is_label)
     return [(at, *_split(at, line, sparse)) for at, line in lines]
 

@@ -74,9 +74,10 @@ def scatter(terms: int, rows: Ints, qubits: Ints, letters: np.ndarray, line_of: 
 
     # Adding a bit twice carries or overflows, which leaves fewer bits set than there are factors.
     repeats = np.bitwise_count(gather(True)).sum(axis=1) != np.bincount(rows, minlength=terms)
-    for row in np.flatnonzero(repeats)[:1]:
+    if repeats.any():
+        row = int(repeats.argmax())
         qubit = np.bincount(qubits[rows == row]).argmax()
-        raise ReadError(f"qubit {qubit} appears twice in one term", line_of(int(row)))
+        raise ReadError(f"qubit {qubit} appears twice in one term", line_of(row))
     is_y = letters == ord("Y")
     return Paulis(width, gather(is_y | (letters == ord("X"))), gather(is_y | (letters == ord("Z"))))
 
@@ -121,8 +122,7 @@ def numbered(loaded: LoadedObservable) -> Observable:
 
 def support(observable: Observable) -> set[int]:
     """The qubits on which some term acts."""
-    union = np.bitwise_or.reduce(observable.strings.x | observable.strings.z, axis=0, keepdims=True)
-    return set(np.flatnonzero(unpack(union, observable.qubits)).tolist())
+    return observable.strings.support()
 
 
 def moved(observable: Observable, places: Mapping[int, int], qubits: int) -> Observable:

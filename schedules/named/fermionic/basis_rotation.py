@@ -38,11 +38,11 @@ class RotatedDesign(NamedDesign):
         super().__init__(observables, prior)
         load_openfermion()
         decoder, spin_order, integrals = molecular_integrals(observables, options)
-        made = [fragments(each, decoder, spin_order, observables.qubits) for each in integrals]
+        made = [fragments(molecule, decoder, spin_order, observables.qubits) for molecule in integrals]
         self._fragments: list[Fragment] = [fragment for found, _ in made for fragment in found]
         self._owners = np.repeat(np.eye(len(made)), [len(found) for found, _ in made], axis=0)
         check_settings(options, len(self._fragments))
-        check_gates(options, max(each.rotation.two_qubit_gates for each in self._fragments))
+        check_gates(options, max(fragment.rotation.two_qubit_gates for fragment in self._fragments))
         lost = np.array([bound for _, bound in made])
         lost[lost < _ROUND_OFF * np.abs(observables.coefficients).sum(axis=1)] = 0
         self.info = replace(self.info, truncation_bound=lost.tolist(), terms=len(observables.strings))
@@ -73,14 +73,14 @@ class RotatedDesign(NamedDesign):
             )
         nothing, settings, start = Clifford.from_gates(self.observables.qubits), [], 0
         given = whole_shots(self.shares, shots).tolist()
-        for each, owner, variance, n in zip(
+        for fragment, owner, variance, n in zip(
             self._fragments, self._owners, self._variances, given, strict=True
         ):
-            terms, weights = start + np.arange(len(each.strings)), np.outer(owner, each.coefficients)
-            settings.append(Setting(nothing, n, terms, weights, owner * variance, rotation=each.rotation))
+            terms, weights = start + np.arange(len(fragment.strings)), np.outer(owner, fragment.coefficients)
+            settings.append(Setting(nothing, n, terms, weights, owner * variance, rotation=fragment.rotation))
             start += len(terms)
         read = ObservableSet(
-            Paulis.concatenate([each.strings for each in self._fragments]),
+            Paulis.concatenate([fragment.strings for fragment in self._fragments]),
             np.hstack([setting.weights for setting in settings]),
             self.observables.constants,
         )
@@ -97,7 +97,7 @@ class RotatedDesign(NamedDesign):
     def _shares(self, allocation: str) -> Floats:
         """In proportion to a norm of each fragment's coefficients, or to its standard deviation."""
         power = 1 if allocation == "l1" else 2
-        sizes = np.array([np.linalg.norm(each.coefficients, power) for each in self._fragments])
+        sizes = np.array([np.linalg.norm(fragment.coefficients, power) for fragment in self._fragments])
         if allocation == "uniform":
             sizes = np.ones(len(sizes))
         elif allocation == "known-variance":
@@ -132,4 +132,4 @@ def rotated(prior: Prior, rotation: Rotation | None) -> Prior:
     else:
         assert isinstance(state, VectorState)
         amplitudes = state.amplitudes
-    return Prior(prior.name, VectorState(rotation.apply(amplitudes)), prior.damping, prior.doubt)
+    return Prior(prior.name, VectorState(rotation.apply(amplitudes)), prior.damping, prior.shrinkage)

@@ -90,12 +90,10 @@ def _diagonalized(matrix: Floats, decoder: Ints, spin_order: str) -> tuple[Rotat
         up_sign = -1
     steps = [
         *swaps,
-        *(each for mode, angle in givens for each in ((mode, up_sign * angle), (n + mode, angle))),
+        *(step for mode, angle in givens for step in ((mode, up_sign * angle), (n + mode, angle))),
     ]
-    modes, angles = (
-        np.array([mode for mode, _ in steps], np.int64),
-        np.array([angle for _, angle in steps], float),
-    )
+    modes = np.array([mode for mode, _ in steps], np.int64)
+    angles = np.array([angle for _, angle in steps], float)
     return Rotation(decoder, modes, angles), held
 
 

@@ -47,12 +47,14 @@ def molecular_integrals(
     Raises:
         InputError: If none fits.
     """
-    readings = [each for each in two_body_readings(observables.strings, options) if each.modes % 2 == 0]
+    readings = [
+        reading for reading in two_body_readings(observables.strings, options) if reading.modes % 2 == 0
+    ]
     allowed, advice = _MISFIT * np.abs(observables.coefficients).sum(axis=1), None
     for monomials in readings:
         for order in SPIN_ORDERS:
             found = [_fit(monomials, order, row) for row in observables.coefficients]
-            if all(each.misfit <= most for each, most in zip(found, allowed, strict=True)):
+            if all(fitted.misfit <= most for fitted, most in zip(found, allowed, strict=True)):
                 if options.spin_order in (None, order):
                     return monomials.decoder, order, found
                 advice = f"It is under --spin-order {order}"
@@ -70,11 +72,9 @@ def _fit(monomials: Monomials, spin_order: str, coefficients: Floats) -> Integra
 
     (p,), (q,), singles, single_values = _products_of_f(monomials, coefficients, 1)
     kept = spin[p] == spin[q]
-    singles, single_values, single_places = (
-        singles[kept],
-        single_values[kept],
-        (orbital[p[kept]], orbital[q[kept]]),
-    )
+    singles = singles[kept]
+    single_values = single_values[kept]
+    single_places = (orbital[p[kept]], orbital[q[kept]])
     np.add.at(one_body, single_places, single_values)
     one_body = (one_body + one_body.T) / 2
 
@@ -107,7 +107,7 @@ def _products_of_f(monomials: Monomials, coefficients: Floats, count: int) -> tu
     """
     a, b = monomials.factors[:, 0::2], monomials.factors[:, 1::2]
     rows = np.flatnonzero((a.sum(axis=1) == count) & (b.sum(axis=1) == count))
-    of_a, of_b = (np.nonzero(each[rows])[1].reshape(-1, count).T for each in (a, b))
+    of_a, of_b = (np.nonzero(operators[rows])[1].reshape(-1, count).T for operators in (a, b))
     numbers = np.stack([2 * of_a, 2 * of_b + 1], axis=1).reshape(2 * count, -1)
     swaps = sum((numbers[place] > numbers[place:]).sum(axis=0) for place in range(2 * count))
     return of_a, of_b, rows, (coefficients[rows] * monomials.phases[rows] * (-1) ** swaps / 1j**count).real

@@ -13,7 +13,7 @@ from schedules.options import PlanOptions
 from schedules.pauli.bits import Bools, Complexes, Ints, unpack
 from schedules.pauli.clifford import Clifford
 from schedules.pauli.conjugation import conjugate
-from schedules.pauli.strings import Paulis
+from schedules.pauli.strings import Paulis, sparse_label
 
 MAPPINGS = ("jordan-wigner", "parity", "bravyi-kitaev")
 
@@ -55,12 +55,12 @@ def two_body_readings(strings: Paulis, options: PlanOptions) -> list[Monomials]:
     used = 1 + int(np.flatnonzero(strings.letters().any(axis=0))[-1])
     widths = dict.fromkeys([used, min(used + used % 2, strings.qubits), strings.qubits])
     readings = [_monomials(strings, mapping, modes) for mapping in MAPPINGS for modes in widths]
-    fitting = [each for each in readings if np.isin(each.degrees, (2, 4)).all()]
-    if allowed := [each for each in fitting if options.mapping in (None, each.mapping)]:
+    fitting = [reading for reading in readings if np.isin(reading.degrees, (2, 4)).all()]
+    if allowed := [reading for reading in fitting if options.mapping in (None, reading.mapping)]:
         return allowed
-    tried = next(each for each in readings if options.mapping in (None, each.mapping))
+    tried = next(reading for reading in readings if options.mapping in (None, reading.mapping))
     row = np.flatnonzero(~np.isin(tried.degrees, (2, 4)))[0]
-    term = " ".join(f"{letter}{q}" for q, letter in enumerate(strings[[row]].labels()[0]) if letter != "I")
+    term = sparse_label(strings[[row]].labels()[0])
     advice = (
         f"The observable is one under --mapping {fitting[0].mapping}"
         if fitting

@@ -1,4 +1,4 @@
-"""The fermionic shadow (Zhao, Rubin and Miyake, 2021): a random permutation of the Majorana operators.
+"""The fermionic shadow (Zhao, Rubin and Miyake, arXiv:2010.16094): a random permutation of the Majorana operators.
 
 Reading the occupations after it measures the products of a uniformly random pairing of the operators.
 """
@@ -46,7 +46,7 @@ class Pairings:
             first, second, rows = unpaired[parents, 0], unpaired[parents, 1 + chosen], np.arange(len(parents))
             partners, times = partners[parents], split[parents, chosen]
             partners[rows, first], partners[rows, second] = second, first
-        return [self._read_by(each) for each in partners], times
+        return [self._read_by(pairing) for pairing in partners], times
 
     def _read_by(self, partners: np.ndarray) -> Ints:
         factors = self._factors

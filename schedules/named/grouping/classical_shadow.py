@@ -1,4 +1,4 @@
-"""The classical shadow (Huang, Kueng and Preskill, 2020)."""
+"""The classical shadow (Huang, Kueng and Preskill, arXiv:2002.08953)."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Listing every maximal group, which takes exponential time."""
+"""Listing every maximal group, which takes exponential time (Bron and Kerbosch, Commun. ACM 16, 575, 1973)."""
 
 import time
 
@@ -27,7 +27,7 @@ def compatibility(graph: ConflictGraph) -> Words:
             f"an exponential method takes at most {MOST_TERMS:,} terms, and this observable has "
             f"{graph.size:,}: use --groups auto, ldf or sorted-insertion"
         )
-    return graph.everything() & ~np.array([graph.conflicts(each) for each in range(graph.size)])
+    return graph.everything() & ~np.array([graph.conflicts(string) for string in range(graph.size)])
 
 
 def maximal_groups(strings: Paulis, commutation: str, time_limit: float) -> csr_array:

@@ -1,4 +1,7 @@
-"""Column generation: a small cover without listing every maximal group."""
+"""Column generation: a small cover without listing every maximal group.
+
+From Jorgensen, Barfknecht, Ettenhuber and Zinner, "Variance reduction methods in the estimation of Pauli sums".
+"""
 
 import time
 

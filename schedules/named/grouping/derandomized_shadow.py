@@ -1,4 +1,4 @@
-"""The derandomised classical shadow (Huang, Kueng and Preskill, 2021), without weights."""
+"""The derandomised classical shadow (Huang, Kueng and Preskill, arXiv:2103.07510), without weights."""
 
 import numpy as np
 

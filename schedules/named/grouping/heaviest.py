@@ -15,7 +15,7 @@ def heaviest_group(compatible: Words, weights: Floats, floor: float, deadline: f
     candidates' weights among such sets bounds what the candidates can add.
     """
     fits, weight = [int.from_bytes(row.tobytes(), "little") for row in compatible], weights.tolist()
-    best, stack = 0, [(np.inf, 0, 0.0, sum(1 << int(each) for each in np.flatnonzero(weights > 0)))]
+    best, stack = 0, [(np.inf, 0, 0.0, sum(1 << int(string) for string in np.flatnonzero(weights > 0)))]
     while stack and time.monotonic() < deadline:
         bound, chosen, total, candidates = stack.pop()
         if bound <= floor:

@@ -1,4 +1,7 @@
-"""The fewest groups, by integer programming with HiGHS."""
+"""The fewest groups, by integer programming with HiGHS.
+
+From Jorgensen, Barfknecht, Ettenhuber and Zinner, "Variance reduction methods in the estimation of Pauli sums".
+"""
 
 import time
 

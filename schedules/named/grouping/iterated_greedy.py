@@ -24,6 +24,6 @@ def small_cover(strings: Paulis, commutation: str, deadline: float, seed: int = 
     while idle < min(_PATIENCE[commutation], 3 * len(strings)) and time.monotonic() < deadline:
         largest_first = np.argsort([-len(group) for group in groups], kind="stable")
         order = (np.arange(len(groups))[::-1], largest_first, rng.permutation(len(groups)))[idle % 3]
-        regrouped = first_fit(strings, commutation, np.concatenate([groups[each] for each in order]))
+        regrouped = first_fit(strings, commutation, np.concatenate([groups[index] for index in order]))
         groups, idle = regrouped, idle + 1 if len(regrouped) == len(groups) else 0
     return maximalize(strings, groups, commutation)

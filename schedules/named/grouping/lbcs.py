@@ -1,4 +1,4 @@
-"""The locally biased classical shadow (Hadfield, Bravyi, Raymond and Mezzacapo, 2022)."""
+"""The locally biased classical shadow (Hadfield, Bravyi, Raymond and Mezzacapo, arXiv:2006.15788)."""
 
 import numpy as np
 from scipy.special import logsumexp

@@ -1,4 +1,7 @@
-"""Lowest degree, then variance, first."""
+"""Lowest degree, then variance, first.
+
+From Jorgensen, Barfknecht, Ettenhuber and Zinner, "Variance reduction methods in the estimation of Pauli sums".
+"""
 
 import numpy as np
 

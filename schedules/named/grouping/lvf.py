@@ -1,4 +1,7 @@
-"""Lowest variance first."""
+"""Lowest variance first.
+
+From Jorgensen, Barfknecht, Ettenhuber and Zinner, "Variance reduction methods in the estimation of Pauli sums".
+"""
 
 import heapq
 import math

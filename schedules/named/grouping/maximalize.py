@@ -1,4 +1,7 @@
-"""Maximalization and Cliffordization: let each group read every string that it can."""
+"""Maximalization and Cliffordization: let each group read every string that it can.
+
+From Jorgensen, Barfknecht, Ettenhuber and Zinner, "Variance reduction methods in the estimation of Pauli sums".
+"""
 
 from collections.abc import Sequence
 
@@ -22,7 +25,7 @@ def maximalize(
     graph = ConflictGraph(strings[ranked], commutation)
 
     def grow(batch: Ints) -> list[Ints]:
-        return [ranked[graph.take_group(graph.everything(), seeds=rank[groups[each]])] for each in batch]
+        return [ranked[graph.take_group(graph.everything(), seeds=rank[groups[index]])] for index in batch]
 
     batches = np.array_split(np.arange(len(groups)), 4 * cores())
     return [group for grown in in_parallel(grow, batches) for group in grown]

@@ -1,4 +1,4 @@
-"""ShadowGrouping (Gresch and Kliesch, 2025)."""
+"""ShadowGrouping (Gresch and Kliesch, arXiv:2301.03385)."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Sorted insertion (Crawford, van Straaten, Wang, Parks, Campbell and Brierley, 2021)."""
+"""Sorted insertion (Crawford, van Straaten, Wang, Parks, Campbell and Brierley, arXiv:1908.06942)."""
 
 import numpy as np
 

@@ -133,9 +133,9 @@ class _Tabulated(State):
         self.qubits, self._strings = strings.qubits, strings
         self._keys = _keys(strings)
         self._order = np.argsort(self._keys)
-        self._means = (signs * [each.mean for each in sums]).clip(-1, 1)
+        self._means = (signs * [evolved.mean for evolved in sums]).clip(-1, 1)
         self._variances = 1 - self._means**2
-        kept = np.array([each.values @ each.values for each in sums]).clip(max=1)
+        kept = np.array([evolved.values @ evolved.values for evolved in sums]).clip(max=1)
         self.error = float((1 - kept).sum() / max(len(sums), 1))
         vectors = _amplitudes(sums, signs, strings.x.shape[1])
         norms = np.maximum(vectors.multiply(vectors).sum(axis=1), 1e-300)
@@ -193,11 +193,14 @@ def _amplitudes(sums: list[Sum], signs: Floats, words: int) -> sparse.csr_array:
 
     A string with y letters Y takes |0...0> to i^y |x>.
     """
-    rows = np.vstack([np.empty((0, 2 * words), np.uint64), *(each.rows for each in sums)])
-    owners = np.repeat(np.arange(len(sums)), [len(each.values) for each in sums])
+    rows = np.vstack([np.empty((0, 2 * words), np.uint64), *(evolved.rows for evolved in sums)])
+    owners = np.repeat(np.arange(len(sums)), [len(evolved.values) for evolved in sums])
     x, ys = rows[:, :words], popcounts(rows[:, :words] & rows[:, words:])
     values = (
-        np.concatenate([[], *(each.values for each in sums)]) * signs[owners] * (1 - (ys & 2)) * x.any(axis=1)
+        np.concatenate([[], *(evolved.values for evolved in sums)])
+        * signs[owners]
+        * (1 - (ys & 2))
+        * x.any(axis=1)
     )
     states, columns = np.unique(fingerprints(x), return_inverse=True)
     return sparse.csr_array((values, (owners, 2 * columns + (ys & 1))), (len(sums), 2 * len(states) + 1))

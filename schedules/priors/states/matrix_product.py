@@ -1,4 +1,7 @@
-"""A matrix-product state: the prior for a circuit too wide for a statevector."""
+"""A matrix-product state: the prior for a circuit too wide for a statevector.
+
+quimb and Aer have no call for the covariances of many strings, and one product at a time is tens of times slower.
+"""
 
 from __future__ import annotations
 
@@ -51,13 +54,16 @@ class MatrixProductState(State):
             self._left[site + 1] = sum(half.conj().T @ self._left[site] @ half for half in self._padded[site])
 
     def expectations(self, strings: Paulis) -> Floats:
-        return _expectations(self._padded, self._bonds, self._left, strings.letters(), *_spans(strings))
+        means = _expectations(self._padded, self._bonds, self._left, strings.letters(), *_spans(strings))
+        return (strings.phases() * means).real
 
     def covariance(self, strings: Paulis) -> Floats:
         order = np.argsort(_spans(strings)[0], kind="stable")
         ordered, back = strings[order], np.argsort(order)
         chain = (self._padded, self._bonds, self._left)
-        moments = _moments(*chain, ordered.x, ordered.z, ordered.letters(), *_spans(ordered))
+        moments = _moments(
+            *chain, ordered.x, ordered.z, ordered.phases(), ordered.letters(), *_spans(ordered)
+        )
         means = self.expectations(strings)
         return moments[np.ix_(back, back)] - np.outer(means, means)
 
@@ -161,24 +167,14 @@ def _contract(
     return total
 
 
-@subroutine
-def _phase(letters: Ints) -> complex:
-    """What makes a product of X^x Z^z the Hermitian string: i for each Y."""
-    phase = 1 + 0j
-    for letter in letters:
-        if letter == 3:
-            phase *= 1j
-    return phase
-
-
 @kernel
 def _expectations(
     tensors: Complexes, bonds: Ints, left: Complexes, letters: Ints, starts: Ints, stops: Ints
-) -> Floats:
-    means = np.empty(len(letters))
+) -> Complexes:
+    """The mean of X^x Z^z for each string."""
+    means = np.empty(len(letters), np.complex128)
     for row in range(len(letters)):
-        value = _contract(tensors, bonds, left, letters[row], starts[row], stops[row])
-        means[row] = (_phase(letters[row]) * value).real
+        means[row] = _contract(tensors, bonds, left, letters[row], starts[row], stops[row])
     return means
 
 
@@ -189,13 +185,13 @@ def _moments(
     left: Complexes,
     x: Words,
     z: Words,
+    phases: Complexes,
     letters: Ints,
     starts: Ints,
     stops: Ints,
 ) -> Floats:
     """Re <PQ> for strings sorted by start. Strings that do not overlap meet by their two environments."""
     count, widest = len(letters), tensors.shape[2]
-    phases = np.array([_phase(row) for row in letters])
     mirrored = tensors.transpose(0, 1, 3, 2).copy()
     rights = np.zeros((count, widest, widest), np.complex128)
     for row in range(count):

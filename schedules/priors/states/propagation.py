@@ -7,6 +7,9 @@ A rotation about G leaves a string P that commutes with G alone, and takes any o
 The sum is kept short by a threshold t on its coefficients. Dropping those below t is cheap, but its error is
 unknown. Rounding each c below t at random, to t with chance |c| / t and else to 0, leaves every coefficient's
 mean as it was, so that the spread of independent runs measures the error.
+
+With dropping, this is the sparse Pauli dynamics of Begušić, Gray and Chan, arXiv:2308.05077. `pauli-prop` lacks the
+random rounding, without which a value has no usable error bar, and a budget of work.
 """
 
 from __future__ import annotations
@@ -235,10 +238,8 @@ def _propagate(
                 if value:
                     for word in range(rows.shape[1]):
                         rows[count, word] = rows[row, word] ^ generators[turn, word]
-                    keys[count], values[count] = (
-                        keys[row] ^ key,
-                        value * _branch_sign(generators, turn, rows, row),
-                    )
+                    keys[count] = keys[row] ^ key
+                    values[count] = value * _branch_sign(generators, turn, rows, row)
                     count += 1
             value = 0.0 if hopeless else values[row]
             if abs(value) < threshold:

@@ -27,7 +27,7 @@ from tests.reference import random_circuit, random_observable
 OBSERVABLE = random_observable(5, 90, 1)
 ORDER = runs(fingerprints(OBSERVABLE.strings.x))[0]
 STRINGS, TARGET = OBSERVABLE.strings[ORDER], OBSERVABLE.coefficients[ORDER]
-PRIOR = Prior("test", VectorState(Statevector(random_circuit(5, 2)).data), doubt=0.02)
+PRIOR = Prior("test", VectorState(Statevector(random_circuit(5, 2)).data), shrinkage=0.02)
 LINE = Layout.named("line", 5)
 
 
