@@ -62,7 +62,9 @@ class Kernel(Generic[Arguments, Result]):
         with _loading:
             numba = _numba()
             while _new_subroutines:
-                numba.extending.register_jitable(**_OPTIONS)(_new_subroutines.pop())
+                # A call that is left in would reach one copy of the subroutine after compiling, and another after
+                # loading. They round differently, so a seed's first plan would not be its second.
+                numba.extending.register_jitable(forceinline=True, **_OPTIONS)(_new_subroutines.pop())
             if self.dispatcher is None:
                 _kernel_functions.add(self.function)
                 try:

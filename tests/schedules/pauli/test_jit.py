@@ -1,6 +1,7 @@
 """Compiling and caching kernels, each case in processes of its own."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -84,3 +85,22 @@ def test_h2_needs_no_compiler(tmp_path):
     )
     loaded, value = python(script, tmp_path)[0].split()
     assert (loaded, float(value)) == ("False", pytest.approx(-1.137, abs=0.02))
+
+
+def test_a_kernel_holds_its_own_copy_of_each_subroutine(tmp_path):
+    """Else fresh and cached machine code would call different copies, and one seed would give two plans."""
+    (tmp_path / "twice.py").write_text(
+        "from schedules.pauli.jit import kernel\n"
+        "from schedules.planner.block_diagonal import gauss_jordan\n"
+        "@kernel\n"
+        "def invert_twice(entries, size):\n"
+        "    gauss_jordan(entries, size)\n"
+        "    gauss_jordan(entries, size)\n"
+    )
+    script = (
+        "import numpy; from twice import invert_twice; invert_twice(numpy.ones(1), 1);"
+        "print(*invert_twice.dispatcher.inspect_llvm().values())"
+    )
+    code = python(script, tmp_path)[0]
+    assert "invert_twice" in code
+    assert not re.search(r"call .*gauss_jordan", code)
