@@ -1,4 +1,4 @@
-"""Regenerate the tables of docs/paper.md: this project's figures beside the paper's.
+"""Print the tables of the survey that docs/paper.md is about: this project's figures beside the paper's.
 
 The published figures are in paper_figures.csv, and the Hamiltonians in the folder named by
 PAULI_RUNNER_SHARED.
@@ -6,7 +6,6 @@ PAULI_RUNNER_SHARED.
 
 import csv
 import itertools
-import re
 from functools import cache
 from pathlib import Path
 
@@ -20,7 +19,6 @@ from schedules.options import shots_for
 from schedules.priors.model import Prior
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGE = ROOT / "docs" / "paper.md"
 NAMES = {"h2": "H2", "h2_631g": "H2 6-31G", "lih": "LiH", "beh2": "BeH2", "h2o": "H2O", "nh3": "NH3"}
 with Path(__file__).with_name("paper_figures.csv").open() as published:
     PUBLISHED = list(csv.DictReader(published))
@@ -129,17 +127,6 @@ def few_shots(names: list[str], prefixes: tuple[str, ...]) -> list[list[str]]:
     return body
 
 
-def merged(old: list[str], new: list[str], prefixes: tuple[str, ...]) -> list[str]:
-    """The lines of a table, with those of the methods that begin with `prefixes` replaced in place."""
-    lines, renewed = new[:2], new[2:]
-    for line in old[2:]:
-        title = line.split("|")[1]
-        if not title.strip(" `").startswith(prefixes):
-            lines.append(line)
-        lines += [each for each in renewed if each.split("|")[1] == title and each not in lines]
-    return lines + [each for each in renewed if each not in lines]
-
-
 def label(row: dict[str, str]) -> str:
     return (
         f"`{row['method'].removesuffix('+horvitz-thompson')}`" if " " not in row["method"] else row["method"]
@@ -168,12 +155,9 @@ TABLES = ("inputs", "groups", *VARIANCES, "best", "mixed", "ground", *OTHERS)
     "--molecule", "names", type=click.Choice(list(NAMES)), multiple=True, help="Only this molecule."
 )
 @click.option("--method", "prefixes", multiple=True, default=[""], help="Only the rows that begin like this.")
-@click.option("--write", is_flag=True, help="Also put the tables into docs/paper.md.")
-def main(tables: tuple[str, ...], names: tuple[str, ...], prefixes: tuple[str, ...], write: bool) -> None:
+def main(tables: tuple[str, ...], names: tuple[str, ...], prefixes: tuple[str, ...]) -> None:
     if not (DATA / "paper").is_dir():
         raise click.UsageError(f"{DATA / 'paper'} is absent: set PAULI_RUNNER_SHARED")
-    if write and names:
-        raise click.UsageError("--write needs every molecule")
     chosen = list(names or NAMES)
     click.echo(f"Time limits in seconds: {TIME_LIMITS}", err=True)
     for table in tables or TABLES:
@@ -184,13 +168,6 @@ def main(tables: tuple[str, ...], names: tuple[str, ...], prefixes: tuple[str, .
             f"| {' | '.join(row)} |\n" for row in (head, ["---"] + ["--:"] * (len(head) - 1), *body)
         )
         click.echo(f"{table}\n\n{text}")
-        if write:
-            marked = re.compile(rf"(?<=<!-- {table} -->\n)(\|.*\n)*")
-            page = PAGE.read_text()
-            if prefixes != ("",):
-                old = marked.search(page)[0].splitlines(keepends=True)
-                text = "".join(merged(old, text.splitlines(keepends=True), prefixes))
-            PAGE.write_text(marked.sub(text, page, count=1))
 
 
 if __name__ == "__main__":
