@@ -18,7 +18,6 @@ from paper_molecule import TIME_LIMITS, Molecule
 from schedules.options import shots_for
 from schedules.priors.model import Prior
 
-ROOT = Path(__file__).resolve().parents[1]
 NAMES = {"h2": "H2", "h2_631g": "H2 6-31G", "lih": "LiH", "beh2": "BeH2", "h2o": "H2O", "nh3": "NH3"}
 with Path(__file__).with_name("paper_figures.csv").open() as published:
     PUBLISHED = list(csv.DictReader(published))
