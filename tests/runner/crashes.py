@@ -154,10 +154,16 @@ def _standin(provider, seed, rng, circuits):
     options = {"seed": seed, "queue_polls": int(rng.integers(3)), "listing_delay": 0.3}
     if provider == "ibm":
         slowdown = rng.choice([0.9, 1.4])
-        return IbmStandin("manila", jobs_per_minute=None, slowdown=slowdown, **options), "ibm_manila"
-    document = made_up_devices()["Garnet"]
-    document["action"]["braket.ir.openqasm.program_set"]["maximumExecutables"] = circuits
-    return BraketStandin({"Garnet": document}, **options), "braket:Garnet"
+        standin, backend = (
+            IbmStandin("manila", jobs_per_minute=None, slowdown=slowdown, **options),
+            "ibm_manila",
+        )
+    else:
+        document = made_up_devices()["Garnet"]
+        document["action"]["braket.ir.openqasm.program_set"]["maximumExecutables"] = circuits
+        standin, backend = BraketStandin({"Garnet": document}, **options), "braket:Garnet"
+    standin.circuits_a_job = circuits
+    return standin, backend
 
 
 def _run(arguments, standin, folder, rng, lethal):
@@ -170,7 +176,7 @@ def _run(arguments, standin, folder, rng, lethal):
     environment = standin.environment | {"PAULI_RUNNER_LISTING_DELAY": "1.5"}
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload([__name__, "tests.runner.nursery"])
-    given = (arguments, environment, folder / "output.txt", statement)
+    given = (arguments, environment, folder / "output.txt", statement, standin.circuits_a_job)
     runners = [context.Process(target=_command, args=given) for _ in range(1 + (rng.random() < 0.15))]
     countdown = [int(rng.integers(1, {"request": 50, "create": 8}.get(manner, 2)))]
 

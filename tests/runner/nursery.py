@@ -22,12 +22,14 @@ runner.estimate(
 )
 
 
-def command(arguments, environment, output, fatal_statement):
+def command(arguments, environment, output, fatal_statement, circuits):
     """Run a command, and die by SIGKILL just before the store's statement of that number, if it gets so far."""
     os.environ.update(environment)
     sys.stdout = sys.stderr = output.open("a", buffering=1)
     # Several small jobs and short waits, so that a trial takes seconds.
-    backends.ibm.cloud.LIMITS = replace(backends.ibm.cloud.LIMITS, max_circuits=2, jobs_per_minute=None)
+    backends.ibm.cloud.LIMITS = replace(
+        backends.ibm.cloud.LIMITS, max_circuits=circuits, jobs_per_minute=None
+    )
     jobs.execution.loop.FIRST_WAIT, jobs.execution.loop.LONGEST_WAIT = 0.02, 0.2
     statements, run = itertools.count(), Store._run
 
