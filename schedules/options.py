@@ -104,15 +104,9 @@ class PlanOptions:
         _expect(counted or self.rounds in (None, "minimal"), "rounds", "a count or 'minimal'", self.rounds)
         _expect(self.controls in (True, False), "controls", "True or False", self.controls)
         if self.symmetry is not None:
-            listed = isinstance(self.symmetry, str) and all(
-                map(_SIGNED_STRING.fullmatch, self.symmetry.split(","))
-            )
-            _expect(
-                listed,
-                "symmetry",
-                "signed Pauli strings with commas between, such as 'Z0 Z1, -X2 X3'",
-                self.symmetry,
-            )
+            texts = self.symmetry.split(",") if isinstance(self.symmetry, str) else [""]
+            expected = "signed Pauli strings with commas between, such as 'Z0 Z1, -X2 X3'"
+            _expect(all(map(_SIGNED_STRING.fullmatch, texts)), "symmetry", expected, self.symmetry)
             if self.target != "ideal":
                 raise InputError("--symmetry holds only without noise, so it needs --target ideal")
         if self.reference is not None:
@@ -135,7 +129,7 @@ class PlanOptions:
         One that came after store format 1 counts only when it is set, so that older fingerprints still match.
         To other methods than the fermionic ones the encoding is only a way to read the observable.
         """
-        names = [each.name for each in fields(self)]
+        names = [field.name for field in fields(self)]
         later = names[names.index("time_limit") + 1 :]
         counted = self if self.fermionic else replace(self, mapping=None, spin_order=None)
         return {

@@ -117,9 +117,8 @@ def _plan(
         values = (kept.constants + kept.coefficients @ prior.expectations(kept.strings)).tolist()
     if not len(kept.strings):
         info = PlanInfo(method=options.groups, automatic=options.groups == "auto", prior=prior.name)
-        return Schedule(
-            kept, (), info=replace(info, predicted_values=values, truncation_bound=bounds.tolist())
-        )
+        info = replace(info, predicted_values=values, truncation_bound=bounds.tolist())
+        return Schedule(kept, (), info=info)
 
     synthesize = Synthesizer(budget.layout, options.seed or 0, EFFORTS[options.effort].synthesis, progress)
     mitigator = Mitigator(kept, options, prior, budget.layout, noise, budget.shots)
@@ -150,9 +149,8 @@ def _leaving_room(options: PlanOptions, systematic: float) -> PlanOptions:
     """The options with the precision that shots must reach, for the whole interval to meet the one asked for."""
     if options.precision is None:
         return options
-    width = statistical_goal(
-        options.precision, NormalDist().inv_cdf((1 + options.confidence) / 2) * systematic
-    )
+    quantile = NormalDist().inv_cdf((1 + options.confidence) / 2)
+    width = statistical_goal(options.precision, quantile * systematic)
     return replace(options, precision=width / math.sqrt(PRECISION_MARGIN))
 
 
@@ -187,6 +185,7 @@ def _spend(design: Design, budget: Budget) -> Schedule:
             )
         return design.schedule(options.shots or max(budget.shots(0.0), 2 * design.fewest_shots))
     shots = max(budget.shots(float(design.unit_variances.max())), 2 * design.fewest_shots)
+    # Variances depend a little on the shots, through rounding and calibration, so the budget is raised a few times.
     for _ in range(4):
         if shots >= MOST_SHOTS:
             raise InputError(f"this --precision would take over {MOST_SHOTS:,} shots")
@@ -201,10 +200,8 @@ def _spend(design: Design, budget: Budget) -> Schedule:
 def _needed(schedule: Schedule, budget: Budget) -> int:
     """Shots for the precision, by the variance and by its floor for unseen outcomes, which falls as 1 / shots^2."""
     shots = schedule.shots
-    unseen = max(
-        unseen_variances(each.weights, each.variances, each.shots).max() for each in schedule.settings
-    )
-    against_unseen = np.sqrt(float(shots) * (budget.shots(shots * float(unseen)) - 1))
+    floors = [unseen_variances(part.weights, part.variances, part.shots) for part in schedule.settings]
+    against_unseen = np.sqrt(float(shots) * (budget.shots(shots * float(np.max(floors))) - 1))
     return max(budget.shots(shots * float(schedule.predicted_variances().max())), int(1.02 * against_unseen))
 
 
@@ -217,14 +214,12 @@ def _qubit_wise_groups(keys: bytes, qubits: int) -> list[Ints]:
 
 def _saving(schedule: Schedule, prior: Prior) -> float | None:
     """Like for like: the calibration that either side would need is left out."""
-    observables, settings = schedule.observables, schedule.settings
-    variances = [each.variances for each in settings]
+    observables, strings = schedule.observables, schedule.observables.strings
+    variances = [setting.variances for setting in schedule.settings]
     if schedule.calibrations:
-        variances = [prior.variances(observables.strings[each.terms], each.weights) for each in settings]
-    shots = np.array([each.shots for each in settings])
+        variances = [prior.variances(strings[part.terms], part.weights) for part in schedule.settings]
+    shots = np.array([setting.shots for setting in schedule.settings])
     ours = float(shots.sum() * (np.sum(variances, axis=1) / shots).sum())
-    groups = _qubit_wise_groups(observables.strings.keys().tobytes(), observables.qubits)
-    theirs = sum(
-        prior.variances(observables.strings[g], observables.coefficients[:, g]).sum() for g in groups
-    )
+    groups = _qubit_wise_groups(strings.keys().tobytes(), observables.qubits)
+    theirs = sum(prior.variances(strings[rows], observables.coefficients[:, rows]).sum() for rows in groups)
     return float(len(groups) * theirs / ours) if ours > 1e-12 * (observables.coefficients**2).sum() else None

@@ -11,12 +11,15 @@ from typing import Any, Literal, NamedTuple, Protocol
 import numpy as np
 
 from schedules.description import PlanInfo
-from schedules.pauli.bits import Floats, Ints
+from schedules.pauli.bits import Floats, Ints, Words
 from schedules.pauli.clifford import Clifford
 from schedules.pauli.conjugation import parities
 from schedules.pauli.observable import ObservableSet
 from schedules.pauli.rotation import Rotation
 from schedules.pauli.strings import Paulis
+
+# A twin is shaped for this many of its setting's largest terms, which bounds the time to compile it.
+_LEADING_PARITIES = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,18 +194,20 @@ class Schedule:
     def pilot_parts(self) -> list[int]:
         return [part for part, probe in self.numbered_probes if probe.kind == "pilot"]
 
+    def parities(self, setting: int) -> tuple[Words, Ints]:
+        """The bit masks and signs of the parities that a setting reads its terms as."""
+        own = self.settings[setting]
+        return parities(own.circuit, self.observables.strings[own.terms])
+
     def amplifying(self, setting: int) -> dict[float, int]:
         """The part that runs a setting at each gain, from 1 up."""
         listed = enumerate(self.amplifications, len(self.settings) + len(self.calibrations))
-        return {1: setting, **{each.gain: part for part, each in listed if each.setting == setting}}
+        return {1: setting, **{copy.gain: part for part, copy in listed if copy.setting == setting}}
 
     def probing(self, kind: str, subject: int) -> dict[float, int]:
         """The part that runs a probe at each gain, from 1 up."""
-        return {
-            each.gain: part
-            for part, each in self.numbered_probes
-            if (each.kind, each.subject) == (kind, subject)
-        }
+        probes = self.numbered_probes
+        return {probe.gain: part for part, probe in probes if (probe.kind, probe.subject) == (kind, subject)}
 
     @property
     def shots(self) -> int:
@@ -231,10 +236,8 @@ class Schedule:
             mirrored = [] if calibration.setting is None else [self.settings[calibration.setting].circuit]
             layers = tuple(layer for circuit in mirrored for layer in (circuit.inverse(), circuit))
             experiments.append(Experiment(layers, False, calibration.shots, gain=gain))
-        experiments += [
-            replace(experiments[each.setting], shots=each.shots, gain=each.gain)
-            for each in self.amplifications
-        ]
+        for copy in self.amplifications:
+            experiments.append(replace(experiments[copy.setting], shots=copy.shots, gain=copy.gain))
         for probe in self.probes:
             if probe.kind == "copy":
                 assert self.decay is not None
@@ -246,11 +249,10 @@ class Schedule:
             experiments.append(replace(experiment, shots=probe.shots, gain=probe.gain))
         return experiments
 
-    def _leading_parities(self, index: int, most: int = 128) -> Parities:
-        setting = self.settings[index]
-        weights = np.abs(setting.weights).sum(axis=0)
-        leading = np.argsort(-weights, kind="stable")[:most]
-        masks = parities(setting.circuit, self.observables.strings[setting.terms[leading]])[0]
+    def _leading_parities(self, setting: int) -> Parities:
+        weights = np.abs(self.settings[setting].weights).sum(axis=0)
+        leading = np.argsort(-weights, kind="stable")[:_LEADING_PARITIES]
+        masks = self.parities(setting)[0][leading]
         return Parities(Paulis(self.qubits, np.zeros_like(masks), masks), weights[leading])
 
     def predicted_variances(self) -> Floats:
@@ -260,9 +262,8 @@ class Schedule:
 
     def with_shots(self, shots: Sequence[int]) -> Schedule:
         """The same weights with other shots, at least one for each of `parts`. It stays unbiased."""
-        return self.with_parts(
-            [replace(part, shots=int(n)) for part, n in zip(self.parts, shots, strict=True)]
-        )
+        parts = [replace(part, shots=int(count)) for part, count in zip(self.parts, shots, strict=True)]
+        return self.with_parts(parts)
 
     def with_parts(self, replacements: Sequence[Part]) -> Schedule:
         """With one of the same kind in place of each of `parts`."""

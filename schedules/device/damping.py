@@ -23,6 +23,11 @@ def flip_chances(layout: Layout) -> Floats:
     return np.minimum(layout.readout_errors or np.zeros(layout.qubits), 0.45)
 
 
+def flip_variances(chances: Floats) -> Floats:
+    """One shot's variance over its mean squared, for bits that are wrong with these chances."""
+    return 4 * chances * (1 - chances) / (1 - 2 * chances) ** 2
+
+
 def readout_damping(masks: Words, layout: Layout) -> Floats:
     """What readout errors leave of each parity's mean."""
     return np.exp(unpack(masks, layout.qubits) @ np.log1p(-2 * flip_chances(layout)))
@@ -36,6 +41,7 @@ def gate_damping(circuit: Clifford, strings: Paulis, layout: Layout) -> Floats:
     if not circuit.two_qubit_gates:
         return np.ones(len(strings))
     errors = dict(layout.gate_errors)
+    # An uncoupled pair is bridged, by 4 gates across one qubit and by 8 across two.
     bridged = 7 * statistics.median(errors.values() or [0.0])
     rates = np.array([errors.get((min(pair), max(pair)), bridged) for pair in circuit.pairs.tolist()])
     return np.exp(np.log(np.maximum(1 - 4 / 3 * rates, 0.01)) @ touched(circuit, strings))

@@ -1,7 +1,16 @@
 """A design that extrapolates to zero noise: every setting at each gain, and the probes that go with them.
 
-Each part gets shots in proportion to the standard deviation that it adds. The twin and the pilot add none, and get
-fixed shares.
+The twin and the pilot get fixed shares of the shots. Any other part adds V / n to the variance if it has n shots, and
+gets a share in proportion to sqrt(V) (Neyman's allocation). The predictions of V are ours:
+
+- a setting at gain g: (w_g d_sg)^2, as in `gains`;
+- the readout's calibration: sum_q u_q A_q^2 to first order, with u_q as in `calibration`, and A_q the part of the
+  noiseless value whose parities read qubit q;
+- a setting with a qubit excited: E^2 d_s1^2, with E the expected number of wrong starts in a shot;
+- the copy circuits: `_COPY_VARIANCE` ((sum_q b_q)^2 / qubits + `_UNPOOLED` sum_q b_q^2), where b_q is the part of the
+  value whose paths begin on qubit q, less A_q.
+
+`statistics.noiseless` has the methods that these parts serve, and their papers.
 """
 
 from __future__ import annotations
@@ -10,22 +19,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from schedules.device.damping import flip_chances
+from schedules.device.damping import flip_chances, flip_variances
 from schedules.device.layout import Layout
 from schedules.mitigation.calibration import LEAST_MEAN
-from schedules.mitigation.gains import Exposure, Weights
+from schedules.mitigation.gains import NoisySchedule, Weights
 from schedules.mitigation.twirls import MOST_CIRCUITS
 from schedules.pauli.bits import Floats, Ints, unpack
-from schedules.pauli.conjugation import parities
 from schedules.schedule import Amplification, Decay, Part, Probe, Schedule
-from schedules.statistics.allocation import whole_shots
+from schedules.statistics.allocation import largest_part, whole_shots
 from schedules.statistics.noiseless.preparation import TYPICAL_RATE
 
 # With this share the twin is about as precise, relative to its value, as the estimate, which it makes 7% noisier.
 _TWIN_SHARE = 0.13
 # A pilot finds a deep circuit's rate to about a tenth from this share of 200,000 shots.
 PILOT_SHARE = 0.03
-# Settings are run with a qubit excited, the largest first, until they carry this part of the signal.
+# Settings are run with a qubit excited, the largest first, until they carry this part of the signal. The
+# many small ones that are left would each need circuits of their own.
 _EXCITED = 0.9
 # Every qubit should be excited once, unless that takes more than this share of the shots.
 _MOST_EXCITED = 0.08
@@ -49,56 +58,44 @@ class AmplifiedDesign:
     """A `Design` at the `chosen` gains. `biases` is the expected size of what curvature leaves wrong."""
 
     def __init__(
-        self, exposure: Exposure, chosen: Weights, decay: Decay, layout: Layout, extras: Extras
+        self, noisy: NoisySchedule, chosen: Weights, decay: Decay, layout: Layout, extras: Extras
     ) -> None:
         """`decay` describes the state circuit, and gets the rates and the copy circuits here."""
-        trial, self._least = exposure.schedule, max(layout.min_shots, 2)
-        self._exposure, self._decay = exposure, decay
-        at_gains = exposure.variances(np.array(chosen.gains))
+        trial, self._least = noisy.schedule, max(layout.min_shots, 2)
+        self._noisy, self._decay = noisy, decay
+        at_gains = noisy.variances(np.array(chosen.gains))
         variances = at_gains * chosen.weights[:, None] ** 2
-        settings = [
-            replace(each, variances=own[0]) for each, own in zip(trial.settings, variances, strict=True)
-        ]
+        settings = [replace(setting, variances=variances[i, 0]) for i, setting in enumerate(trial.settings)]
         amplifications = [
             Amplification(0, variances[index, place], index, gain)
             for place, gain in enumerate(chosen.gains[1:], 1)
             for index, setting in enumerate(settings)
             if setting.weights.any()
         ]
-        at_end, in_full = _readout_slopes(exposure, layout)
-        calibrations = [replace(each, variances=in_full) for each in trial.calibrations]
-        signals = np.array([np.abs(exposure.sizes(index)).sum() for index in range(len(settings))])
-        signals += 1e-9 * np.array([np.abs(each.weights).sum() for each in settings])
-        copies = _copy_pairs(layout) if extras.starts is not None else ()
-        probes = (
-            self._preparation_probes(copies, extras.starts, at_end, signals, at_gains[:, 0]) if copies else []
-        )
+        at_end, in_full = _readout_slopes(noisy, layout)
+        calibrations = [replace(calibration, variances=in_full) for calibration in trial.calibrations]
+        signals = np.array([np.abs(noisy.sizes(index)).sum() for index in range(len(settings))])
+        signals += 1e-9 * np.array([np.abs(setting.weights).sum() for setting in settings])
+        copies, probes = () if extras.starts is None else _copy_pairs(layout), []
+        if copies:
+            probes = self._preparation_probes(copies, extras.starts, at_end, signals, at_gains[:, 0])
 
-        parts: list[Part] = [*settings, *calibrations, *amplifications, *probes]
-        spreads = np.sqrt([part.variances.sum() for part in parts])
-        shares = (spreads + 1e-100) / (spreads + 1e-100).sum()
-        for part, probe in enumerate(probes, len(shares) - len(probes)):
-            if probe.kind == "excited":
-                least = min(
-                    decay.wires / MOST_CIRCUITS, _MOST_EXCITED * signals[probe.subject] / signals.sum()
-                )
-                shares[part] = max(shares[part], least)
+        shares = self._neyman_shares([*settings, *calibrations, *amplifications, *probes], signals)
         main = int(np.argmax(signals))
-        by_gain = np.sqrt(variances[main].sum(axis=1)) + 1e-100
-        fixed = self._fixed_probes(
-            main, dict(zip(chosen.gains, by_gain / by_gain.sum(), strict=True)), extras, bool(copies)
-        )
-        self._shares = np.append(shares / shares.sum() * (1 - sum(fixed.values())), [*fixed.values()])
+        spreads = np.sqrt(variances[main].sum(axis=1)) + 1e-100
+        by_gain = dict(zip(chosen.gains, spreads / spreads.sum(), strict=True))
+        fixed = self._fixed_probes(main, by_gain, extras, bool(copies))
+        self._shares = np.append(shares * (1 - sum(fixed.values())), [*fixed.values()])
         self._unshared = replace(
             trial,
             settings=tuple(settings),
             calibrations=tuple(calibrations),
             amplifications=tuple(amplifications),
             probes=(*probes, *fixed),
-            decay=replace(decay, rates=exposure.rates, copies=copies, scale=exposure.scale),
+            decay=replace(decay, rates=noisy.rates, copies=copies, scale=noisy.scale),
             info=replace(trial.info, predicted_bias=[], predicted_values=None, gains=list(chosen.gains)),
         )
-        self.biases, self.circuits = exposure.biases(chosen), len(self._shares)
+        self.biases, self.circuits = noisy.biases(chosen), len(self._shares)
         self.fewest_shots = self.circuits * self._least
         self.unit_variances = (1 / self._shares) @ np.array([part.variances for part in self._unshared.parts])
 
@@ -109,16 +106,26 @@ class AmplifiedDesign:
         split = floor + whole_shots(above / above.sum(), shots - floor * len(above))
         return self._unshared.with_shots(split.tolist())
 
+    def _neyman_shares(self, parts: list[Part], signals: Floats) -> Floats:
+        """The parts' shares, with those of excited settings raised to try every qubit."""
+        spreads = np.sqrt([part.variances.sum() for part in parts]) + 1e-100
+        shares = spreads / spreads.sum()
+        for index, part in enumerate(parts):
+            if isinstance(part, Probe) and part.kind == "excited":
+                most = _MOST_EXCITED * signals[part.subject] / signals.sum()
+                shares[index] = max(shares[index], min(self._decay.wires / MOST_CIRCUITS, most))
+        return shares / shares.sum()
+
     def _preparation_probes(
         self, copies: tuple[Ints, ...], starts: Floats | None, at_end: Floats, signals: Floats, at_one: Floats
     ) -> list[Probe]:
         """The copy circuits, and the settings that are run with a qubit excited."""
         assert starts is not None
-        trial = self._exposure.schedule
+        trial = self._noisy.schedule
         # How each observable changes with each qubit's rate of wrong starts. The prediction of the paths' starts
         # is rough, so a fifth of the readout's part is taken to be left in any case.
         at_start = sum(
-            self._exposure.sizes(index) @ starts[each.terms] for index, each in enumerate(trial.settings)
+            self._noisy.sizes(index) @ starts[setting.terms] for index, setting in enumerate(trial.settings)
         )
         slopes = np.array([at_start - at_end, at_end / 5])
         squares = (slopes.sum(axis=2) ** 2 / trial.qubits + _UNPOOLED * (slopes**2).sum(axis=2)).sum(axis=0)
@@ -128,43 +135,42 @@ class AmplifiedDesign:
             for index, pairs in enumerate(copies)
             for gain, share in zip((1, _COPY_GAIN), _COPY_SHARES, strict=True)
         ]
-        order, wrong_starts = np.argsort(-signals, kind="stable"), self._decay.wires * TYPICAL_RATE / 2
-        excited = np.sort(order[np.cumsum(signals[order]) - signals[order] < _EXCITED * signals.sum()])
-        return probes + [
-            Probe(0, wrong_starts**2 * at_one[index], "excited", index) for index in excited.tolist()
-        ]
+        wrong_starts = self._decay.wires * TYPICAL_RATE / 2
+        for index in sorted(largest_part(signals, _EXCITED).tolist()):
+            probes.append(Probe(0, wrong_starts**2 * at_one[index], "excited", index))
+        return probes
 
     def _fixed_probes(
         self, main: int, by_gain: dict[float, float], extras: Extras, excited: bool
     ) -> dict[Probe, float]:
         """The twin and the pilot of setting number `main`, with their shares of all the shots."""
-        nothing, probes = np.zeros(len(self._exposure.schedule.observables)), {}
+        nothing, probes = np.zeros(len(self._noisy.schedule.observables)), {}
         if extras.twin:
             starting = min(self._decay.wires / MOST_CIRCUITS, _TWIN_SHARE / 5) * excited
-            probes = {
-                Probe(0, nothing, "twin", main, g): (_TWIN_SHARE - starting) * part
-                for g, part in by_gain.items()
-            }
-            probes |= {Probe(0, nothing, "excited twin", main): starting} if excited else {}
+            for gain, share in by_gain.items():
+                probes[Probe(0, nothing, "twin", main, gain)] = (_TWIN_SHARE - starting) * share
+            if excited:
+                probes[Probe(0, nothing, "excited twin", main)] = starting
         if extras.pilot:
             probes |= {Probe(0, nothing, "pilot", main, gain): PILOT_SHARE / 2 for gain in list(by_gain)[:2]}
         return probes
 
 
-def _readout_slopes(exposure: Exposure, layout: Layout) -> tuple[Floats, Floats]:
+def _readout_slopes(noisy: NoisySchedule, layout: Layout) -> tuple[Floats, Floats]:
     """What is read on each qubit, (observables, qubits); and the variance that one shot of calibration then adds.
 
     A wrong bit, of chance p, has the relative variance u = 4 p (1 - p) / (1 - 2 p)^2, and a parity of such bits
     prod(1 + u) - 1. Calibration corrects the whole noiseless value, not just what is left of it at gain 1.
     """
-    trial, chances = exposure.schedule, np.minimum(flip_chances(layout) + TYPICAL_RATE / 2, 0.45)
-    of_a_bit = 4 * chances * (1 - chances) / (1 - 2 * chances) ** 2
-    slopes, beyond, unknown = np.zeros((len(trial.observables), trial.qubits)), 0.0, 0.0
+    trial, chances = noisy.schedule, np.minimum(flip_chances(layout) + TYPICAL_RATE / 2, 0.45)
+    of_a_bit = flip_variances(chances)
+    slopes = np.zeros((len(trial.observables), trial.qubits))
+    beyond, unknown = np.zeros((2, len(slopes)))
     for index, setting in enumerate(trial.settings):
-        reads = unpack(parities(setting.circuit, trial.observables.strings[setting.terms])[0], trial.qubits)
-        slopes += exposure.sizes(index) @ reads
+        reads = unpack(trial.parities(index)[0], trial.qubits)
+        slopes += noisy.sizes(index) @ reads
         of_a_parity = np.expm1(np.minimum(reads @ np.log1p(of_a_bit), 30))
-        beyond += exposure.sizes(index) ** 2 @ (of_a_parity - reads @ of_a_bit).clip(0)
+        beyond += noisy.sizes(index) ** 2 @ (of_a_parity - reads @ of_a_bit).clip(0)
         unknown += (LEAST_MEAN * setting.weights) ** 2 @ of_a_parity
     return slopes, slopes**2 @ of_a_bit + beyond + unknown
 
@@ -174,9 +180,8 @@ def _copy_pairs(layout: Layout) -> tuple[Ints, ...]:
     errors = dict(layout.gate_errors)
     chain = [(qubit, qubit + 1) for qubit in range(layout.qubits - 1)]
     partners: dict[int, list[int]] = {}
-    for a, b in sorted(
-        chain if layout.edges is None else layout.edges, key=lambda pair: errors.get(pair, 0.0)
-    ):
+    edges = chain if layout.edges is None else layout.edges
+    for a, b in sorted(edges, key=lambda pair: errors.get(pair, 0.0)):
         partners.setdefault(a, []).append(b)
         partners.setdefault(b, []).append(a)
     circuits = []

@@ -1,4 +1,13 @@
-"""Choosing among designs and mitigations by their predicted mean squared error, at one and the same budget."""
+"""Choosing among designs and mitigations by their predicted mean squared error, at one and the same budget.
+
+The rule is ours. With N shots, a design of C circuits that each cost as much as F shots has the error
+
+    sum over observables of V (1 + C F / N) / N + B^2,
+
+where V is its shots x variance and B its predicted bias, from `calibration` or `amplification`. An extrapolation's
+expected systematic error is hypot(B, delta S): delta is the error of the gains' size (`statistics.noiseless.model`),
+and S adds up each term's size times its rate, as `spread_of` does.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +20,7 @@ from schedules.device.layout import Layout
 from schedules.errors import InputError
 from schedules.mitigation.amplification import PILOT_SHARE, AmplifiedDesign, Extras
 from schedules.mitigation.calibration import NoisyDesign
-from schedules.mitigation.gains import GAINS, Exposure, best_weights
+from schedules.mitigation.gains import GAINS, NoisySchedule, best_weights
 from schedules.mitigation.state_noise import CircuitNoise, expected_means
 from schedules.mitigation.twirls import FEWEST_SHOTS
 from schedules.options import PlanOptions
@@ -29,7 +38,8 @@ _MOST_GATES = 600
 # Beyond this rate, noise that is half again what was expected makes the chosen gain cost a fifth more error. A
 # pilot then pays, if it can have this many shots.
 _DEEP_RATE, _PILOT_SHOTS = 0.7, 1000
-# Probes are left out of a budget that cannot give every part twice its fewest shots, or twice these.
+# Probes are left out of a budget that cannot give every part twice its fewest shots, or twice these:
+# they would measure nothing.
 _PROBE_SHOTS = 16
 # A circuit without gates still has pulses, and a rate of zero could not be scaled to fit the counts.
 _LEAST_RATE = 1e-4
@@ -66,10 +76,8 @@ class Mitigator:
         self._noise = noise
         if noise:
             self._paths, self._means = noise.paths(observables.strings), expected_means(observables, prior)
-            self.rates, self.sizes = (
-                np.maximum(self._paths.rates, _LEAST_RATE),
-                observables.coefficients * self._means,
-            )
+            self.rates = np.maximum(self._paths.rates, _LEAST_RATE)
+            self.sizes = observables.coefficients * self._means
 
     @property
     def planning_layout(self) -> Layout:
@@ -127,20 +135,19 @@ class Mitigator:
                 "circuit, lower --max-two-qubit-gates, or use another device"
             )
         decay = replace(decay, highest_gain=min(highest, max(3, _MOST_GATES / max(decay.gates, 1))))
-        exposure = Exposure.of(trial, layout, self.rates, self._means, decay, noise.scale or TYPICAL_SCALE)
-        chosen = best_weights(exposure, self._shots, decay.highest_gain)
-        unsure = noise.scale is None and (not noise.listed or exposure.mean_rate() > _DEEP_RATE)
+        noisy = NoisySchedule.of(trial, layout, self.rates, self._means, decay, noise.scale or TYPICAL_SCALE)
+        chosen = best_weights(noisy, self._shots, decay.highest_gain)
+        unsure = noise.scale is None and (not noise.listed or noisy.mean_rate() > _DEEP_RATE)
         extras = Extras(
             starts=self._paths.starts if decay.gates else None,
             twin=self._options.controls,
             pilot=unsure and PILOT_SHARE * self._shots >= max(_PILOT_SHOTS, 4 * layout.min_shots),
         )
-        design = AmplifiedDesign(exposure, chosen, decay, layout, extras)
-        if self._options.precision or self._shots >= 2 * design.circuits * max(
-            layout.min_shots, _PROBE_SHOTS
-        ):
+        design = AmplifiedDesign(noisy, chosen, decay, layout, extras)
+        enough = 2 * design.circuits * max(layout.min_shots, _PROBE_SHOTS)
+        if self._options.precision or self._shots >= enough:
             return design
-        return AmplifiedDesign(exposure, chosen, decay, layout, Extras())
+        return AmplifiedDesign(noisy, chosen, decay, layout, Extras())
 
     def _decay(self, measurement_gates: int) -> Decay:
         """What is known of the circuits before their settings are."""
@@ -159,7 +166,5 @@ class Mitigator:
         if design.fewest_shots > self._shots and self._options.precision is None:
             return np.inf
         fees = design.circuits * self._layout.setting_cost
-        return float(
-            design.unit_variances.sum() * (1 + fees / self._shots) / self._shots
-            + design.biases @ design.biases
-        )
+        variance = design.unit_variances.sum() * (1 + fees / self._shots) / self._shots
+        return float(variance + design.biases @ design.biases)

@@ -1,12 +1,12 @@
 """Calibrations and controls that several schedules share, as the points of a sweep can.
 
-A part that P schedules each wanted n_i shots of runs once, with N = sqrt(sum n_i^2). That minimises the sum of
-their variances for a given total, and each pays for N / P. What this saves goes to a schedule's other parts, or,
-if it was planned for a precision, lets those shrink by the factor
+A part that P schedules each wanted n_i shots of runs once, with N = sqrt(sum n_i^2). That is Neyman's allocation
+for the sum of their variances, and each pays for N / P. What this saves goes to a schedule's other parts, or, if it
+was planned for a precision, lets those shrink by the factor
 
     v_own / (v_own + sum of v_i (1 - n_i / N)),
 
-where v_own is their variance and v_i that of each shared part as it was planned.
+where v_own is their variance and the sum is over its shared parts, each of variance v_i as it was planned.
 """
 
 from __future__ import annotations
@@ -95,14 +95,9 @@ def _sharing(schedule: Schedule, pools: Mapping[int, tuple[float, float]], for_p
         shots[part] = min(math.ceil(paid), shots[part])
         parts[part] = replace(parts[part], variances=parts[part].variances * shots[part] / pooled)
     if not for_precision:
-        shots[own] = (
-            shots[own]
-            - 1
-            + whole_shots(shots[own] / shots[own].sum(), schedule.shots - shots.sum() + own.sum())
-        )
+        spare = schedule.shots - shots.sum()
+        shots[own] += whole_shots(shots[own] / shots[own].sum(), spare + own.sum()) - 1
     elif not schedule.randomized:
         of_own = variances[own].sum(axis=0) + 1e-300
         shots[own] = np.ceil(shots[own] * max((of_own / (of_own + saved)).max(), _LEAST_KEPT))
-    return schedule.with_parts(
-        [replace(part, shots=n) for part, n in zip(parts, shots.tolist(), strict=True)]
-    )
+    return schedule.with_parts(parts).with_shots(shots.tolist())

@@ -1,4 +1,10 @@
-"""What the state circuit's noise will do to the values, said before a shot is taken."""
+"""What the state circuit's noise will do to the values, said before a shot is taken.
+
+Under Pauli noise a string's mean is damped by about exp(-r), with r the mean rate of its Pauli paths (Aharonov et al.,
+arXiv:2211.03999), which the backend traces from the listed errors. If term k adds a_k without noise, then with
+f_k = exp(-`TYPICAL_SCALE` r_k) the value moves by sum_k a_k (f_k - 1), and sum_k |a_k| f_k / sum_k |a_k| of the signal
+is left.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +24,8 @@ from schedules.priors.model import Prior
 from schedules.statistics.noiseless.model import FAINT_RATE
 from schedules.statistics.noiseless.rates import TYPICAL_SCALE
 
-# Without a prior, each string's mean is taken to have this size, and the sign that adds up.
+# Without a prior, each string's mean is taken to have this size, and the sign that adds up: midway between
+# nothing and the worst case.
 _UNKNOWN_MEAN = 0.5
 # With less than this left of the signal, the device returns little but noise.
 _NO_SIGNAL = 0.05
@@ -72,7 +79,7 @@ def with_named_symmetries(found: Paulis, signs: Ints, named: str | None) -> tupl
     Raises:
         InputError: If one is on a qubit that is not there, or they cannot all be certain at once.
     """
-    texts, labels = [each.strip() for each in named.split(",")] if named else [], []
+    texts, labels = [text.strip() for text in named.split(",")] if named else [], []
     for text in texts:
         factors = re.findall(r"([XYZ])(\d+)", text)
         letters = {int(qubit): letter for letter, qubit in factors}
@@ -98,7 +105,7 @@ def expected_means(observables: ObservableSet, prior: Prior) -> Floats:
 
 
 def forecast(sizes: Floats, rates: Floats, widths: Floats, options: PlanOptions) -> tuple[Floats, list[str]]:
-    """How far the noise will move each value, sum of size x (exp(-rate) - 1), and warnings about it.
+    """How far the noise will move each value, and warnings about it.
 
     Args:
         sizes: (observables, strings), what each term is expected to add without noise.

@@ -1,7 +1,9 @@
 """Balanced randomisations, for readout flips and gate twirls alike.
 
-An error that a twirl should remove enters each circuit with a sign (-1)^(some of the twirl's bits). Independent
-twirls cancel it only as 1 / sqrt(circuits). So circuits come in draws of 2^k: in row r of a draw, bit j is
+The twirls are those of van den Berg, Minev and Temme (Phys. Rev. A 105, 032620, 2022) and of Wallman and Emerson
+(Phys. Rev. A 94, 052325, 2016); balancing them is ours. An error that a twirl should remove enters each circuit with
+a sign (-1)^(some of the twirl's bits). Independent twirls cancel it only as 1 / sqrt(circuits). So circuits come in
+draws of 2^k. With the row r and each column as k bits, the twirl's bit j is
 
     offset_j + column_j . r   (mod 2),
 
@@ -45,9 +47,8 @@ def pairs_wanted(shots: Ints, qubits: int, *, gates: bool) -> Ints:
         qubits: How many are read.
         gates: Whether gates are twirled too.
     """
-    circuits = np.minimum(np.sqrt(shots) / 2, shots / FEWEST_SHOTS).clip(
-        2, _DRAWS * _largest_draw(qubits, gates)
-    )
+    most = _DRAWS * _largest_draw(qubits, gates)
+    circuits = np.minimum(np.sqrt(shots) / 2, shots / FEWEST_SHOTS).clip(2, most)
     pairs = 2 ** np.floor(np.log2(circuits / 2)).astype(np.int64)
     while 2 * pairs.sum() > MOST_CIRCUITS and pairs.max() > 1:
         pairs[np.argmax(np.where(pairs > 1, pairs / np.sqrt(np.maximum(shots, 1)), 0))] //= 2
@@ -84,11 +85,11 @@ def gate_twirls(seed: int, size: int, gates: int) -> Ints:
     A gate's columns are independent as far as the rows allow. Those of the X parts, the highest bits, come
     first, because they cancel the Z and ZZ rotations that are a CZ's usual coherent errors.
     """
-    rng, each = np.random.default_rng([seed, 1]), np.arange(gates)[:, None]
+    rng, rows = np.random.default_rng([seed, 1]), np.arange(gates)[:, None]
     columns, span = rng.integers(1, size, (gates, 6)), np.zeros((gates, 1), np.int64)
     for place in range(min(size.bit_length() - 1, 4)):
         keys = rng.random((gates, size))
-        keys[each, span] = -1
+        keys[rows, span] = -1
         columns[:, place] = keys.argmax(axis=1)
         span = np.hstack([span, span ^ columns[:, [place]]])
     return np.packbits(_bits(columns, size, rng), axis=2)[:, :, 0] >> 2

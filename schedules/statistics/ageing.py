@@ -1,13 +1,16 @@
 """The error of a readout calibration that was taken a while before the shots that it corrects.
 
-A qubit's chance of a wrong reading is taken to wander as an Ornstein-Uhlenbeck process, so that after a time t it
-differs from what was measured by the part
+The model is ours. A qubit's chance of a wrong reading wanders as an Ornstein-Uhlenbeck process, of relative standard
+deviation s and correlation time T. After a time t it differs from what was measured by the part
 
     d(t) = s sqrt(2 (1 - exp(-t / T))).
 
-A calibration of N shots, of which a part p read a qubit wrongly, is itself uncertain by the part 1 / sqrt(N p). So it
-is worth using while d is below that, up to t = T. Where its batches
-scatter by more than d, that scatter takes d's place.
+A new calibration of N shots, with a chance p of a wrong reading, would err by the part 1 / sqrt(N p). The old one is
+used while d is below that and t < T, unless Pearson's chi-squared test tells the two apart.
+
+If doubling qubit q's errors would move a value by b_q, and the old shots have the share h of the calibration, the
+value's variance grows by h^2 d^2 (sum_q b_q^2 + (sum_q b_q)^2) / 2: qubits drift half alone and half together.
+Where the calibration's jobs scatter by more, it grows by h^2 times the variance between them.
 """
 
 from __future__ import annotations
@@ -26,7 +29,8 @@ from schedules.statistics.randomized import TwirledCounts
 # s and T. Published readout errors move by about a quarter between daily calibrations. How soon is not published,
 # so all of that is taken to happen within half an hour.
 _WANDER, _MEMORY_SECONDS = 0.25, 1800.0
-# Two batches are of different devices if chance makes them differ so much less often than this.
+# Two batches are of different devices if chance makes them differ so much less often than this, which is
+# small because a long optimisation makes the test at every step.
 _CHANGED = 0.002
 
 
@@ -50,23 +54,16 @@ def has_changed(old: Counts, new: Counts) -> bool:
     """Whether two calibrations disagree, by Pearson's test on each qubit's wrong readings."""
     wrong, share = wrong_readings(new), new.shots / (old.shots + new.shots)
     both = wrong + wrong_readings(old)
-    return bool(
-        chdtrc(len(wrong), ((wrong - share * both) ** 2 / (share * (1 - share) * (both + 1))).sum())
-        < _CHANGED
-    )
+    chi_squared = ((wrong - share * both) ** 2 / (share * (1 - share) * (both + 1))).sum()
+    return bool(chdtrc(len(wrong), chi_squared) < _CHANGED)
 
 
 def with_age(estimate: Estimate, part: int, counts: TwirledCounts, seconds: float) -> Estimate:
-    """The estimate with the error from its calibration's age. That is `part`, whose earlier jobs are numbered below 0.
-
-    Qubits are taken to drift half by themselves, and half together.
-    """
-    [(_, masks, slopes)] = [each for each in estimate.influences if each.part == part]
+    """The estimate with the error from the age of its calibration `part`, whose earlier jobs are numbered below 0."""
+    [(_, masks, slopes)] = [influence for influence in estimate.influences if influence.part == part]
     reads = unpack(masks, counts.qubits)
-    # What each value would change by if one qubit's errors doubled.
-    by_qubit = (
-        slopes * (1 - parity_means(counts, masks)) @ (reads / np.maximum(reads.sum(axis=1, keepdims=True), 1))
-    )
+    qubit_shares = reads / np.maximum(reads.sum(axis=1, keepdims=True), 1)
+    by_qubit = slopes * (1 - parity_means(counts, masks)) @ qubit_shares
     assumed = drift_after(seconds) ** 2 * ((by_qubit**2).sum(axis=1) + by_qubit.sum(axis=1) ** 2) / 2
     shown = [counts.variance_between_jobs(row) for row in shot_sums(counts, masks, slopes)]
     added = counts.shares[counts.jobs < 0].sum() ** 2 * np.maximum(assumed, shown)

@@ -1,4 +1,16 @@
-"""How groups share the shots."""
+"""How groups of strings share the shots.
+
+Group G gets the share x_G. With c_P the size of string P's coefficient, `norm_shares` makes x_G proportional to
+(sum over P in G of c_P^n)^(1/n), for n = 1 or 2. For disjoint groups of uncorrelated strings, n = 2 is Neyman's
+allocation (Crawford et al., Quantum 5, 385, 2021). Where groups overlap, `optimal_shares` minimises the variance
+
+    f = sum_P cost_P / x_P,   with x_P the sum of x_G over the groups that read P,
+
+as in Jorgensen et al., "Variance reduction methods in the estimation of Pauli sums". The solver is ours. With the
+score s_G = sum over P in G of cost_P / x_P^2, the step x_G *= sqrt(s_G), normalised, never raises f, and by
+Cauchy-Schwarz no shares beat f^2 / max s_G. Momentum speeds it up, and restarts whenever f rises (O'Donoghue and
+Candes, arXiv:1204.3982). `whole_shots` rounds by the method of largest remainders.
+"""
 
 from collections.abc import Sequence
 
@@ -7,7 +19,8 @@ from scipy.sparse import csr_array
 
 from schedules.pauli.bits import Floats, Ints
 
-# The optimal allocation stops once it is proved to be within this fraction of the best.
+# The optimal allocation stops once it is proved to be within this fraction of the best, far below what
+# any error bar shows. The cap on steps bounds its time where it converges slowly.
 _TOLERANCE = 1e-5
 _MOST_STEPS = 3000
 # No share falls to zero, which would leave a string unread.
@@ -26,14 +39,7 @@ def norm_shares(members: csr_array, magnitudes: Floats, power: int) -> Floats:
 
 
 def optimal_shares(members: csr_array, costs: Floats) -> tuple[Floats, float]:
-    """Minimise f = sum of cost_P / pi_P, where pi_P adds up the shares of the groups that read P.
-
-    Returns the shares and their certificate, the most by which f can exceed its minimum, as a fraction.
-    With the score s_G = sum over G of cost_P / pi_P^2, the shares' mean score is f, the optimum has
-    s_G = f wherever a share is positive, and by Cauchy-Schwarz no shares beat f^2 / max s_G.
-
-    The step pi_G *= sqrt(s_G) never raises f. Momentum speeds it up, and is reset whenever f rises.
-    """
+    """The shares that minimise f, and the fraction by which it can at most exceed its minimum."""
     costs = np.maximum(costs / costs.max(), _LEAST_SHARE) if costs.any() else np.ones(len(costs))
     readers = members.T.tocsr()
     best = shares = previous = norm_shares(members, np.sqrt(costs), 2)
@@ -61,6 +67,12 @@ def whole_shots(shares: Floats, shots: int) -> Ints:
     whole = np.floor(ideal).astype(np.int64)
     whole[np.argsort(whole - ideal, kind="stable")[: shots - whole.sum()]] += 1
     return whole
+
+
+def largest_part(sizes: Floats, part: float) -> Ints:
+    """The places of the largest `sizes`, in falling order, until they make up that `part` of the total."""
+    order = np.argsort(-sizes, kind="stable")
+    return order[np.cumsum(sizes[order]) - sizes[order] < part * sizes.sum()]
 
 
 def _normalized(shares: Floats) -> Floats:

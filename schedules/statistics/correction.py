@@ -1,11 +1,17 @@
 """Undoing the damping that calibration circuits measured, and the uncertainty that this adds.
 
-Twirled readout multiplies a parity's mean by a factor r, which shots on |0...0> measure directly, crosstalk
-included. A measurement circuit multiplies it by a factor g. Undone and redone on |0...0>, the parity passes
-every gate twice and shows r g^2, so r g is the geometric mean of the two calibrations.
+Twirled readout multiplies a parity's mean by a factor r, which shots on |0...0> measure directly, crosstalk included
+(van den Berg, Minev and Temme, Phys. Rev. A 105, 032620, 2022). A measurement circuit multiplies it by a factor g.
+Undone and redone on |0...0>, it shows r g^2, so r g is the geometric mean of the two calibrations; that step is ours.
 
-A measured factor f of variance v makes f^-p too large on average, by 1 + p (p + 1) v / (2 f^2) to second
-order, so the inverse is divided by that.
+A factor f from N shots has the relative variance u = (1 / f^2 - 1) / (N - 1). With p = 1 for one calibration and
+1/2 for two, the parity is multiplied, for each of them, by
+
+    f^-p / (1 + p (p + 1) u / 2),
+
+where the divisor removes the bias of f^-p to second order. By the delta method, a sum to which that parity adds A
+changes with f at the slope -p A / f. The calibration adds to the sum's variance that of its own shots' mean of
+sum(slope x parity). As in Fieller's interval for a ratio, slopes are widened by 1 / sqrt(1 - min(4 u, 1/2)).
 """
 
 from __future__ import annotations
@@ -52,7 +58,7 @@ def measure_damping(
 ) -> Damping:
     """The damping of `masks`, (parities, words), after setting number `setting`. It is 1 without calibrations."""
     listed = enumerate(schedule.calibrations, len(schedule.settings))
-    parts = [part for part, each in listed if each.setting in (None, setting)]
+    parts = [part for part, calibration in listed if calibration.setting in (None, setting)]
     inverses, faint, slopes = np.ones(len(masks)), np.zeros(len(masks), bool), {}
     for part in parts:
         seen, power = counts[part], 1 / len(parts)
@@ -62,7 +68,7 @@ def measure_damping(
         factors = np.maximum(factors, floor)
         relative = (1 / factors**2 - 1).clip(0) / max(seen.effective_shots - 1, 1)
         inverses /= factors**power * (1 + power * (power + 1) / 2 * relative)
-        # A factor that came out high makes the error bar small too. As in Fieller's interval, widen for that.
+        # A factor that came out high would make the error bar small too.
         slopes[part] = power / factors / np.sqrt(1 - np.minimum(4 * relative, 0.5))
     return Damping(masks, inverses, faint, slopes)
 
@@ -70,18 +76,14 @@ def measure_damping(
 def add_calibrations(tally: Tally, counts: Sequence[Counts | None], influences: Iterable[Influence]) -> None:
     """Add to `tally` the variance that comes from the calibrations, to first order. Their means stay zero in it."""
     by_part: dict[int, list[Influence]] = defaultdict(list)
-    for each in influences:
-        by_part[each.part].append(each)
+    for influence in influences:
+        by_part[influence.part].append(influence)
     for part, listed in by_part.items():
-        masks, slopes = (
-            np.vstack([each.masks for each in listed]),
-            np.hstack([each.slopes for each in listed]),
-        )
+        masks = np.vstack([influence.masks for influence in listed])
+        slopes = np.hstack([influence.slopes for influence in listed])
         first, inverse = unique_rows(masks)
-        merged, seen = (
-            np.array([np.bincount(inverse, row, len(first)) for row in slopes], float),
-            counts[part],
-        )
+        merged = np.array([np.bincount(inverse, row, len(first)) for row in slopes], float)
+        seen = counts[part]
         assert seen is not None
         moments = weighted_moments(seen, masks[first], merged)
         tally.add(part, moments._replace(means=np.zeros(len(merged))), seen.effective_shots)

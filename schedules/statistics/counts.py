@@ -1,4 +1,8 @@
-"""The outcomes of one circuit, with how often each came."""
+"""The outcomes of one circuit, with how often each came.
+
+There is no method here but the sample mean: if outcome b came n_b times in N shots, the mean of f is
+sum_b n_b f(b) / N. `randomized` puts other weights in place of n_b.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,20 @@
-"""An estimate with its error bar: how the variances of its parts add up, and how rounds combine."""
+"""An estimate with its error bar: how the variances of its parts add up, and how rounds combine.
+
+The variance of a sum over independent parts p has three terms. The last two are the method-of-moments estimates of
+a random-effects analysis of variance. Lowering each by one standard deviation of what chance would show is ours.
+
+- Shot noise: sum_p v_p, with v_p one shot's sample variance over the part's effective shots. It is at least any
+  setting's floor for outcomes that it has not shown, by the rule of three (`unseen_variances`).
+- Twirls: if the scatter between a part's draws gives the variance t_p with n_p degrees of freedom (`randomized`),
+  max(0, sum_p (t_p - v_p) - sqrt(sum_p 2 v_p^2 / n_p)).
+- Drift: if job j of J has the share h_pj of part p, and adds e_j to the sum beyond its shares of the parts' means,
+  max(0, sum_j e_j^2 - E (1 + sqrt(2 / (J - 1)))) J / (J - 1). Here E = sum_p (1 - sum_j h_pj^2) v_p, with the
+  twirls' term in v_p. What drift does to a setting and to its calibration cancels in e_j, as it does in the estimate.
+
+With the Welch-Satterthwaite degrees of freedom of these terms, and Student's and the normal quantiles t and z, the
+interval's half-width is sqrt(t^2 variance + z^2 systematic^2). Rounds of weights w_i, which add up to 1, have the
+value sum_i w_i value_i, the variance sum_i w_i^2 variance_i, and the systematic error sum_i w_i systematic_i.
+"""
 
 from __future__ import annotations
 
@@ -101,15 +117,7 @@ class Estimate:
 
 
 class Tally:
-    """The variance of a sum over independent parts, each a mean over its own shots.
-
-    Shots show a part's variance precisely, but not what its twirls add. The scatter between draws shows both,
-    roughly. So the excess of the scatter over the shot noise is summed over all parts, and added as far as it
-    passes one standard deviation of the scatter that shot noise alone would show, sqrt(2 / freedom) of itself.
-
-    Drift between jobs is judged alike, by the scatter of the jobs' own sums over all parts. What it does to a
-    setting and to its calibration then cancels, as it does in the estimate.
-    """
+    """The means and variances of sums over independent parts, each a mean over its own shots."""
 
     def __init__(self, parts: int, sums: int) -> None:
         self.means, self.contributions = np.zeros((parts, sums)), np.zeros((parts, sums))
@@ -133,24 +141,25 @@ class Tally:
         self._covariance += moments.covariance / shots
         self._unseen[part] = unseen
 
+    def values(self) -> Floats:
+        return self.means.sum(axis=0)
+
+    def variances(self) -> Floats:
+        return self.total()[0].diagonal()
+
     def total(self) -> tuple[Floats, Floats, Floats]:
         """Return (covariance, degrees of freedom, each part's contribution), shaped as in `Estimate`."""
         shot_noise, sums = self.contributions.copy(), np.arange(self.means.shape[1])
         if len(shot_noise):
             shortfall = np.maximum(self._unseen.max(axis=0) - shot_noise.sum(axis=0), 0)
             shot_noise[self._unseen.argmax(axis=0), sums] += shortfall
-        excess = (self._scatter - shot_noise) * (self._scatter_freedom > 0)
-        chance = np.sqrt(
-            (2 * shot_noise**2 / np.where(self._scatter_freedom, self._scatter_freedom, np.inf)).sum(axis=0)
-        )
-        twirls = np.maximum(excess, 0)
-        twirls *= np.maximum(excess.sum(axis=0) - chance, 0) / np.maximum(twirls.sum(axis=0), 1e-300)
+        twirls = self._twirls(shot_noise)
         drift = self._drift(shot_noise + twirls)
-        roughly = np.maximum(self._scatter_freedom, np.full_like(twirls, _LEAST_FREEDOM))
+        between_draws = np.maximum(self._scatter_freedom, np.full_like(twirls, _LEAST_FREEDOM))
         between_jobs = np.full((1, len(sums)), max(len(self._by_job) - 1, _LEAST_FREEDOM))
         freedom = effective_freedom(
             np.vstack([shot_noise, twirls, drift.sum(axis=0)]),
-            np.vstack([self.freedom, roughly, between_jobs]),
+            np.vstack([self.freedom, between_draws, between_jobs]),
         )
         contributions = shot_noise + twirls + drift
         # What was added to a sum's variance is taken to keep the correlations that its shots show.
@@ -160,21 +169,31 @@ class Tally:
         covariance[sums, sums] = contributions.sum(axis=0)
         return covariance, freedom, contributions
 
+    def _twirls(self, shot_noise: Floats) -> Floats:
+        """What the scatter between draws adds to each part, shared out in proportion to their own excesses."""
+        excess = (self._scatter - shot_noise) * (self._scatter_freedom > 0)
+        freedom = np.where(self._scatter_freedom, self._scatter_freedom, np.inf)
+        added = np.maximum(excess.sum(axis=0) - np.sqrt((2 * shot_noise**2 / freedom).sum(axis=0)), 0)
+        positive = np.maximum(excess, 0)
+        return positive * (added / np.maximum(positive.sum(axis=0), 1e-300))
+
     def _drift(self, variances: Floats) -> Floats:
         """What the scatter between jobs adds to the parts' `variances`, shared out in proportion to them."""
         if (freedom := len(self._by_job) - 1) < 1:
             return np.zeros_like(variances)
         shown = self._between_jobs[:, None] * variances
         expected = shown.sum(axis=0) * (1 + np.sqrt(2 / freedom))
-        excess = np.maximum(sum(each**2 for each in self._by_job.values()) - expected, 0) * (1 + 1 / freedom)
+        excess = np.maximum(sum(added**2 for added in self._by_job.values()) - expected, 0) * (
+            1 + 1 / freedom
+        )
         return excess * shown / np.maximum(shown.sum(axis=0), 1e-300)
 
 
 def unseen_variances(weights: Floats, variances: Floats, shots: float) -> Floats:
     """The least variance that a setting leaves in the estimate, given outcomes that it may not have shown.
 
-    Its sum can jump by twice its largest weight, even where every string varies and only the sum seems certain.
-    The floor fades out as the variance grows to that weight's square: such jumps are then common.
+    It is 4 (w^2 - v) min(1.5 / N, 1/2)^2, for the largest weight w, one shot's variance v and N shots. The sum can
+    jump by 2 w even where it seems certain. The floor fades out as v grows to w^2: such jumps are then common.
 
     Args:
         weights: (observables, strings).
@@ -210,22 +229,23 @@ def combine(estimates: Sequence[Estimate], shares: Sequence[float]) -> Estimate:
     def mean(arrays: Sequence[Floats], power: int = 1) -> Floats:
         return np.tensordot(weights**power, np.array(arrays), 1)
 
-    variances = weights[:, None] ** 2 * np.array([each.variances for each in estimates])
-    gains = [gain for gain in estimates[0].by_gain if all(gain in each.by_gain for each in estimates)]
+    def at_gain(gain: float) -> Floats:
+        values, variances = zip(*(round_.by_gain[gain] for round_ in estimates), strict=True)
+        return np.array([mean(values), mean(variances, 2)])
+
+    variances = weights[:, None] ** 2 * np.array([round_.variances for round_ in estimates])
+    gains = [gain for gain in estimates[0].by_gain if all(gain in round_.by_gain for round_ in estimates)]
     return Estimate(
-        values=mean([each.values for each in estimates]),
-        covariance=mean([each.covariance for each in estimates], 2),
-        freedom=effective_freedom(variances, np.array([each.freedom for each in estimates])),
-        systematic_errors=mean([each.systematic_errors for each in estimates]),
-        raw_values=mean([each.raw_values for each in estimates]),
-        raw_variances=mean([each.raw_variances for each in estimates], 2),
+        values=mean([round_.values for round_ in estimates]),
+        covariance=mean([round_.covariance for round_ in estimates], 2),
+        freedom=effective_freedom(variances, np.array([round_.freedom for round_ in estimates])),
+        systematic_errors=mean([round_.systematic_errors for round_ in estimates]),
+        raw_values=mean([round_.raw_values for round_ in estimates]),
+        raw_variances=mean([round_.raw_variances for round_ in estimates], 2),
         contributions=np.vstack([w**2 * e.contributions for w, e in zip(weights, estimates, strict=True)]),
-        shots=sum(each.shots for each in estimates),
-        by_gain={
-            gain: np.array([mean([each.by_gain[gain][row] for each in estimates], row + 1) for row in (0, 1)])
-            for gain in gains
-        },
-        warnings=tuple(dict.fromkeys(warning for each in estimates for warning in each.warnings)),
+        shots=sum(round_.shots for round_ in estimates),
+        by_gain={gain: at_gain(gain) for gain in gains},
+        warnings=tuple(dict.fromkeys(warning for round_ in estimates for warning in round_.warnings)),
         controls=_pooled_controls(estimates, weights),
         noise_scale=estimates[-1].noise_scale,
     )
@@ -233,15 +253,11 @@ def combine(estimates: Sequence[Estimate], shares: Sequence[float]) -> Estimate:
 
 def _pooled_controls(estimates: Sequence[Estimate], weights: Floats) -> tuple[Control, ...]:
     """Each observable's controls, weighed as their rounds are."""
-    shares = weights[[bool(each.controls) for each in estimates]]
+    shares = weights[[bool(round_.controls) for round_ in estimates]]
     shares, pooled = shares / shares.sum(), []
-    for rounds in zip(*(each.controls for each in estimates if each.controls), strict=True):
+    for rounds in zip(*(round_.controls for round_ in estimates if round_.controls), strict=True):
         values, errors, tolerances, noisy = np.array(rounds).T
-        error, allowed = (
-            float(np.linalg.norm(shares * errors)),
-            shares @ np.sqrt((tolerances**2 - errors**2).clip(0)),
-        )
-        pooled.append(
-            Control(float(shares @ values), error, float(np.hypot(error, allowed)), bool(noisy.all()))
-        )
+        error = float(np.linalg.norm(shares * errors))
+        tolerance = float(np.hypot(error, shares @ np.sqrt((tolerances**2 - errors**2).clip(0))))
+        pooled.append(Control(float(shares @ values), error, tolerance, bool(noisy.all())))
     return tuple(pooled)

@@ -1,15 +1,26 @@
 """From a schedule and its counts to an estimate with an error bar.
 
-The estimate is the constant plus, for each setting, the mean over its shots of sum(weight x outcome). Each
-shot's sum is formed before its variance is taken, so covariances count. `counts` always has one entry for
-each of the schedule's parts, None where no shot has come.
+If setting s gives string k the weight w_sk, and its shots give that string the mean y_sk, an observable with the
+constant c has the value
+
+    c + sum_s m_s,   with m_s = sum_k w_sk y_sk / f_sk,
+
+where f_sk is the damping that `correction` measures, or 1. That is the stratified sample mean. Each shot's sum over
+k is formed before its variance is taken (`moments`), so covariances count; `error_bars` adds up the settings.
+
+If the settings were D random draws, of which d_s gave s, the weights hold the inverse chances (Horvitz and
+Thompson's estimator). The variance is then that over draws: with M = sum_s m_s, and v_s the variance of m_s,
+
+    sum_s d_s ((D m_s / d_s - M)^2 + (d_s - 1) (D / d_s)^2 v_s) / (D (D - 1)).
+
+Jorgensen et al., "Variance reduction methods in the estimation of Pauli sums", compare the two estimators. A schedule
+with gains goes on to `noiseless`. `counts` has one entry for each of the schedule's parts, None where no shot has come.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
 
 import numpy as np
 
@@ -53,10 +64,9 @@ class _Reading:
 def missing_parts(schedule: Schedule, counts: Sequence[Counts | None]) -> list[int]:
     """The parts that carry weight and have no shot yet. While there is one, no unbiased value exists."""
     idle = {part for part, setting in enumerate(schedule.settings) if not setting.weights.any()}
-    idle.update(
-        part for part, probe in schedule.numbered_probes if probe.kind in ("pilot", "twin", "excited twin")
-    )
-    return [part for part, each in enumerate(counts) if part not in idle and (each is None or not each.shots)]
+    optional = ("pilot", "twin", "excited twin")
+    idle.update(part for part, probe in schedule.numbered_probes if probe.kind in optional)
+    return [part for part, seen in enumerate(counts) if part not in idle and (seen is None or not seen.shots)]
 
 
 def estimate(schedule: Schedule, counts: Sequence[Counts | None]) -> Estimate:
@@ -72,30 +82,29 @@ def estimate(schedule: Schedule, counts: Sequence[Counts | None]) -> Estimate:
     if missing := missing_parts(schedule, counts):
         raise RunnerError(f"{len(missing)} of {len(counts)} circuits have no counts, so there is no estimate")
     readings, constants = _read(schedule, counts), schedule.observables.constants
-    tally = _sum_up(schedule, readings, [each.setting.weights for each in readings])
-    raw_values, (covariance, freedom, contributions) = constants + tally.means.sum(axis=0), tally.total()
+    tally = _sum_up(schedule, readings, [reading.setting.weights for reading in readings])
+    raw_values, (covariance, freedom, contributions) = constants + tally.values(), tally.total()
     raw_variances, warnings = covariance.diagonal(), [_UNPAIRED] * any(map(_is_unpaired, counts))
     if schedule.calibrations:
         tally, lost = _corrected(schedule, counts, readings)
         warnings += [_FAINT] * bool((2 * lost > tally.contributions.sum(axis=0)).any())
         covariance, freedom, contributions = tally.total()
     found = Estimate(
-        values=constants + tally.means.sum(axis=0),
+        values=constants + tally.values(),
         covariance=covariance,
         freedom=freedom,
         systematic_errors=np.zeros(len(constants)),
         raw_values=raw_values,
         raw_variances=raw_variances,
         contributions=contributions,
-        shots=sum(each.shots for each in counts if each is not None),
+        shots=sum(seen.shots for seen in counts if seen is not None),
         influences=tally.influences,
     )
     if schedule.decay:
         from schedules.statistics.noiseless import format_2, zero_noise
 
-        found = (zero_noise if schedule.decay.layers else format_2).noiseless_estimate(
-            schedule, counts, found
-        )
+        method = zero_noise if schedule.decay.layers else format_2
+        found = method.noiseless_estimate(schedule, counts, found)
     return replace(found, warnings=(*warnings, *found.warnings))
 
 
@@ -123,8 +132,8 @@ def _read(schedule: Schedule, counts: Sequence[Counts | None]) -> list[_Reading]
         return _Reading(part, setting, seen, masks, signs, signs * parity_means(seen, masks))
 
     settings = enumerate(counts[: len(schedule.settings)])
-    items = [(part, each) for part, each in settings if each is not None and each.shots]
-    work = sum(len(each.outcomes) * len(schedule.settings[part].terms) for part, each in items)
+    items = [(part, seen) for part, seen in settings if seen is not None and seen.shots]
+    work = sum(len(seen.outcomes) * len(schedule.settings[part].terms) for part, seen in items)
     return in_parallel(read, items) if work > _WORTH_THREADS else list(map(read, items))
 
 
@@ -141,17 +150,15 @@ def _corrected(
     schedule: Schedule, counts: Sequence[Counts | None], readings: Sequence[_Reading]
 ) -> tuple[Tally, Floats]:
     """The tally with each weight divided by its damping, and the variance in it from faint calibrations."""
-    dampings = [measure_damping(schedule, counts, each.part, each.masks) for each in readings]
-    pairs = list(zip(readings, dampings, strict=True))
-    weights = [each.setting.weights * damping.inverses for each, damping in pairs]
-    tally = _sum_up(schedule, readings, weights)
-    amounts = (damping.influences(w * each.means) for (each, damping), w in zip(pairs, weights, strict=True))
-    add_calibrations(tally, counts, chain.from_iterable(amounts))
-    # A string that is faint in several settings is unknown in all of them at once.
-    unknown = np.zeros_like(schedule.observables.coefficients)
-    for each, damping in pairs:
-        unknown[:, each.setting.terms] += each.setting.weights * damping.faint
-    lost = (unknown**2).sum(axis=1)
+    weights, influences, unknown = [], [], np.zeros_like(schedule.observables.coefficients)
+    for reading in readings:
+        damping = measure_damping(schedule, counts, reading.part, reading.masks)
+        weights.append(reading.setting.weights * damping.inverses)
+        influences += damping.influences(weights[-1] * reading.means)
+        # A string that is faint in several settings is unknown in all of them at once.
+        unknown[:, reading.setting.terms] += reading.setting.weights * damping.faint
+    tally, lost = _sum_up(schedule, readings, weights), (unknown**2).sum(axis=1)
+    add_calibrations(tally, counts, influences)
     tally.contributions[len(schedule.settings)] += lost
     return tally, lost
 
@@ -163,8 +170,8 @@ def _sum_up(schedule: Schedule, readings: Sequence[_Reading], weights: Sequence[
 
     tally, (sums, pooled) = Tally(len(schedule.parts), len(schedule.observables)), _pool(schedule, readings)
     draws = sum(setting.draws for setting in schedule.settings) if schedule.randomized else 0
-    total = sum((own @ each.means for each, own in zip(readings, weights, strict=True)), np.zeros(1))
-    work = sum(len(each.counts.outcomes) * len(each.masks) for each in readings)
+    total = sum((own @ reading.means for reading, own in zip(readings, weights, strict=True)), np.zeros(1))
+    work = sum(len(reading.counts.outcomes) * len(reading.masks) for reading in readings)
     # A few settings at a time, because each brings a covariance matrix of the observables.
     step = max(2, _WORTH_THREADS // len(schedule.observables) ** 2)
     for start in range(0, len(readings), step):
@@ -175,9 +182,8 @@ def _sum_up(schedule: Schedule, readings: Sequence[_Reading], weights: Sequence[
             if reading.counts.shots == 1 and not schedule.randomized:
                 # No sample variance: take the distance from what the other settings saw, which errs high.
                 terms = reading.setting.terms
-                apart = moments.means - own @ (
-                    (sums[terms] - reading.means) / np.maximum(pooled[terms] - 1, 1)
-                )
+                elsewhere = (sums[terms] - reading.means) / np.maximum(pooled[terms] - 1, 1)
+                apart = moments.means - own @ elsewhere
                 moments = moments._replace(variances=apart**2, covariance=np.outer(apart, apart))
             shots = reading.counts.effective_shots
             unseen = unseen_variances(own, moments.variances, shots)

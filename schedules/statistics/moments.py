@@ -1,4 +1,9 @@
-"""Sums of +-1 parities over counts: the estimator's inner loops."""
+"""Sums of +-1 parities over counts: the estimator's inner loops.
+
+A shot with the bits b has the sum x = sum_k w_k (-1)^(m_k . b), for weights w_k and bit masks m_k. Over N shots,
+with d = x - mean(x), its sample variance is sum d^2 / (N - 1). By the textbook variance of a sample variance, and
+Satterthwaite's matching to a chi-squared, that has 2 / (sum d^4 / (sum d^2)^2 - 1 / N) degrees of freedom, up to N - 1.
+"""
 
 from typing import NamedTuple
 
@@ -9,6 +14,7 @@ from schedules.pauli.jit import kernel, popcount, subroutine
 from schedules.statistics.counts import Counts, Scatter
 from schedules.statistics.walsh import signed_sums, table_size
 
+# Outcomes at a time, so that their parities stay in the processor's cache.
 _CHUNK = 2048
 # Up to this many outcomes x masks NumPy is as quick as a kernel, and has nothing to compile.
 _SMALL = 100_000

@@ -1,4 +1,14 @@
-"""The counts of a part that ran as several twirled circuits."""
+"""The counts of a part that ran as several twirled circuits.
+
+Circuit c, with n_c shots and the mean y_c, has the share h_c, in proportion to the shots that were planned for it.
+Of two partners with opposite flips, the larger is cut down to the smaller, which keeps them balanced. The mean is
+sum_c h_c y_c, and is worth 1 / sum_c (h_c^2 / n_c) shots (Kish's effective sample size).
+
+Draws of twirls are the clusters of a sample that is stratified by job. If draw d has the share w_d and the mean y_d,
+and its job W_d and Y_d, the textbook between-cluster estimate of the mean's variance, shot noise included, is
+
+    sum_d w_d^2 (y_d - Y_d)^2 / (1 - sum_d w_d^2 / W_d),   with (draws - jobs) degrees of freedom.
+"""
 
 from __future__ import annotations
 
@@ -54,9 +64,9 @@ class TwirledCounts(Counts):
         used = np.flatnonzero(shares).tolist()
         return cls(
             counts[0].qubits,
-            np.vstack([counts[each].outcomes for each in used]),
-            np.concatenate([counts[each].frequencies for each in used]),
-            np.repeat(np.arange(len(used)), [len(counts[each].frequencies) for each in used]),
+            np.vstack([counts[circuit].outcomes for circuit in used]),
+            np.concatenate([counts[circuit].frequencies for circuit in used]),
+            np.repeat(np.arange(len(used)), [len(counts[circuit].frequencies) for circuit in used]),
             shares[used] / shares.sum(),
             np.unique(seeds[used], return_inverse=True)[1],
             balanced,
@@ -73,18 +83,12 @@ class TwirledCounts(Counts):
         return float(1 / (self.shares**2 / self._received).sum())
 
     def scatter(self, values: Floats) -> Scatter:
-        """The variance of a mean as the draws' own means y_d show it, shot noise included; and each job's part.
-
-        For draws of weight w_d in jobs of weight W_j and mean y_j, it is the sum of w_d^2 (y_d - y_j)^2, over the
-        part of the variance that this sum should show, 1 - sum of w_d^2 / W_j.
-        """
+        """For each row of `values`, (rows, outcomes), its mean's variance between draws; and each job's part."""
         weights, draws = np.bincount(self.draws, self.shares), self.draws[self.circuits]
         sums = np.array([np.bincount(draws, row * self.weights) for row in values]) / self.shots
         jobs, job_of = np.unique(self.jobs[np.unique(self.draws, return_index=True)[1]], return_inverse=True)
-        job_weights, job_sums = (
-            np.bincount(job_of, weights),
-            np.array([np.bincount(job_of, row) for row in sums]),
-        )
+        job_weights = np.bincount(job_of, weights)
+        job_sums = np.array([np.bincount(job_of, row) for row in sums])
         excesses = job_sums - job_weights * sums.sum(axis=1, keepdims=True)
         by_job = dict(zip(jobs.tolist(), zip(job_weights.tolist(), excesses.T, strict=True), strict=True))
         within = weights / job_weights[job_of]

@@ -1,7 +1,9 @@
 """Thousands of strings that one qubit-wise setting reads, such as a projector's, by the Walsh-Hadamard transform.
 
 On k qubits with one letter each, a string is the set s of qubits that it acts on, and its outcome for the measured
-bits b is (-1)^(s.b). So one transform over 2^k numbers takes the place of a sum over all pairs of strings.
+bits b is (-1)^(s.b). So the strings' means are F(s) = sum_b (-1)^(s.b) p(b), the transform of the outcomes' chances
+p, and p is 2^-k times that of F. The textbook fast transform takes k 2^k steps, in place of a sum over all
+pairs of strings. SciPy has only the dense matrix.
 """
 
 from __future__ import annotations
@@ -60,7 +62,7 @@ def one_basis_variances(means: Callable[[Paulis], Floats], strings: Paulis, weig
     chances = transform(means(Paulis.from_bits(acts & (letters % 2 == 1), acts & (letters >= 2)))) / len(acts)
     sets = unpack(strings.x | strings.z, strings.qubits)[:, qubits] @ (1 << np.arange(len(qubits)))
     outcomes = (transform(np.bincount(sets, row, len(acts))) for row in weights)
-    return np.maximum([chances @ (each - chances @ each) ** 2 for each in outcomes], 0.0)
+    return np.maximum([chances @ (sums - chances @ sums) ** 2 for sums in outcomes], 0.0)
 
 
 def table_size(masks: Words) -> int:

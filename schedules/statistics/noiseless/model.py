@@ -9,17 +9,21 @@ Under twirled noise each Pauli path decays exponentially (Temme, Bravyi and Gamb
 2021). If their rates have the standard deviation v_k r_k, the second cumulant gives the curvature
 kappa_k = v_k^2 / 2. `rates` fits the r_k, and `Model` says how far kappa_k may be from that.
 
-With the fitted decay divided out, z(g) = y(g) exp(r g) is nearly constant, and a is estimated as sum_g w_g z(g):
-the intercept of a weighted least-squares line. Through two gains and at their own rate, that is the exponential
-through both points. Unlike the exponential, it is linear in the counts, finite where a mean is near zero, and
-wrong only to second order in the rate. The line's slope has the prior that the rate has, so a string whose counts
-are too noisy to show a slope is not given one. What all this misses is the systematic error, from three causes:
+The estimator is ours. With the fitted decay divided out, z(g) = y(g) exp(r g) is nearly constant. Let l_g be the
+weights that give the intercept of a weighted least-squares line through z, and m_g those of z's weighted mean. Then
 
-- curvature, a kappa r^2 sum_g w_g g^2. Its expected part is taken out. A third gain measures it, as the
-  difference D between the intercepts of a parabola and the line. If D has variance v and the model allows the
-  bias a variance s^2, the posterior mean adds s^2 / (s^2 + v) of D;
+    a = exp(-kappa r^2 sum_g l_g g^2) sum_g w_g z(g),   with w_g = l_g + (m_g - l_g) u / (u + p).
+
+Here u is the variance of the line's slope, and p = r^2 (spread^2 a^2 + v^2 (1 - a^2)) that of its prior, with the
+spread of `rates`: a string too noisy to show a slope is not given one. Through two precise means and at their own
+rate, sum_g w_g z(g) is the exponential through both. Unlike that, it is linear in the counts, finite where a mean is
+near zero, and wrong only to second order in the rate. What it misses is the systematic error, from three causes:
+
+- the curvature. If kappa is off by e, the value is off by a e r^2 sum_g l_g g^2. A third gain measures that, as the
+  difference D between a parabola's intercept and the estimate. If D has the variance n and the model allows the
+  bias a variance s^2, then b = s^2 / (s^2 + n) of D is added, and s^2 shrinks by (1 - b)^2 + (`CUBIC` b)^2;
 - the gains' own size. If they add 1 + delta times the noise that they should, the value is off by a delta r;
-- a rate that is off by d, which leaves the factor sum_g w_g exp(-d g), and a slope that its prior held back.
+- a rate that is off by d, which leaves the factor sum_g l_g exp(-d g), and a slope that its prior held back.
 """
 
 from __future__ import annotations
@@ -38,7 +42,8 @@ from schedules.statistics.noiseless.rates import QUANTILE, TYPICAL_PATH_SPREAD, 
 FAINT_RATE, HOPELESS_RATE = 2.0, 3.0
 # The standard deviation of a mean of which nothing is known but that it lies in [-1, 1].
 _UNKNOWN = 3**-0.5
-# Counts contradict the model once they are this many standard deviations from it.
+# Counts contradict the model once they are this many standard deviations from it, which chance hardly brings
+# even among hundreds of strings.
 CLEARLY = 4.0
 # A parabola in turn misses the cubic term, which is taken to be this part of the curvature's.
 CUBIC = 0.2
@@ -50,9 +55,9 @@ class Model:
 
     Attributes:
         path_spreads: The v_k, for all strings or for each.
-        shared_doubt: The part by which the curvature of all strings together may be off. This and the next two
+        shared_error: The part by which the curvature of all strings together may be off. This and the next two
             are standard deviations.
-        own_doubt: Paths also interfere, the more so the smaller their sum. That adds to each a_k kappa_k an error of
+        own_error: Paths also interfere, the more so the smaller their sum. That adds to each a_k kappa_k an error of
             its own, which is this times v_k sqrt(1 - a_k^2).
         gain_error: The size of delta.
         layers: Among how many a fractional gain chooses those that it repeats. The mean over such choices is a
@@ -60,8 +65,8 @@ class Model:
     """
 
     path_spreads: Floats | float = TYPICAL_PATH_SPREAD
-    shared_doubt: float = 0.8
-    own_doubt: float = 0.25
+    shared_error: float = 0.8
+    own_error: float = 0.25
     gain_error: float = 0.02
     layers: float = np.inf
 
@@ -70,10 +75,10 @@ class Model:
         """The expected kappa_k."""
         return self.path_spreads**2 / 2
 
-    def curvature_errors(self, coefficients: Floats, means: Floats, bends: Floats) -> Floats:
-        """(sums,) standard deviations, where a kappa of 1 would add `bends` times each of `means`."""
-        shared = self.shared_doubt * coefficients @ (bends * self.curvatures * means)
-        own = (self.own_doubt * self.path_spreads * bends) ** 2 * (1 - means**2).clip(0)
+    def curvature_errors(self, coefficients: Floats, means: Floats, quadratics: Floats) -> Floats:
+        """(sums,) standard deviations, where a kappa of 1 would add `quadratics` times each of `means`."""
+        shared = self.shared_error * coefficients @ (quadratics * self.curvatures * means)
+        own = (self.own_error * self.path_spreads * quadratics) ** 2 * (1 - means**2).clip(0)
         return np.sqrt(shared**2 + coefficients**2 @ own)
 
     def mixtures(self, gains: Floats) -> Floats:
@@ -99,7 +104,7 @@ class Extrapolation(NamedTuple):
         means: (strings,), each one's own noiseless mean, within [-1, 1].
         lost: (strings,), those that have decayed beyond recovery. They are taken as measured at the first gain.
         curvature_errors: From a decay that is not exponential.
-        rate_errors: From the doubt about the rates, and from the lost strings.
+        rate_errors: From the uncertainty of the rates, and from the lost strings.
         gain_errors: From the gains' own size, before any control has measured it.
         misfit: Whether the counts contradict the model: at a third gain, or by a mean beyond its bound.
     """
@@ -138,47 +143,33 @@ def extrapolate(
         variance_of: The variances of the sums that some `factors` give. By default the means are independent.
     """
     growth = np.exp(np.outer(gains, rates.values))
-    line, parabola = (
-        intercept(gains, variances * growth**2, min(degree, len(gains) - 1)) for degree in (1, 2)
-    )
-    weights, slope_variances = _with_slope_prior(
-        line, gains, means * growth, variances * growth**2, rates, model
-    )
+    flat_variances = variances * growth**2
+    line = intercept(gains, flat_variances, 1)
+    weights, slope_variances = _with_slope_prior(line, gains, means * growth, flat_variances, rates, model)
     errors = np.sqrt(((weights * growth) ** 2 * variances).sum(axis=0))
     lost = (rates.values > HOPELESS_RATE) & (errors > _UNKNOWN)
     fitted = rates.values * ~lost
-    weights[:, lost], parabola[:, lost], growth[:, lost] = np.eye(len(gains), 1), np.eye(len(gains), 1), 1
+    weights[:, lost], growth[:, lost] = np.eye(len(gains), 1), 1
     free = (weights * growth * means).sum(axis=0)
     excess = (np.abs(free) - bounds - CLEARLY * errors).clip(0)
     growth *= 1 - excess / np.maximum(np.abs(free), 1e-300)
     own = free.clip(-1, 1)
 
-    bends = gains**2 @ line * fitted**2
-    corrected = weights * growth * np.exp(-np.clip(model.curvatures * bends, -0.5, 0.5))
-    factors, allowed = (
-        corrected[:, None] * coefficients,
-        model.curvature_errors(coefficients, own, bends) ** 2,
-    )
+    quadratics = gains**2 @ line * fitted**2
+    corrected = weights * growth * np.exp(-np.clip(model.curvatures * quadratics, -0.5, 0.5))
+    factors = corrected[:, None] * coefficients
+    allowed = model.curvature_errors(coefficients, own, quadratics) ** 2
     beyond = np.zeros(len(coefficients))
     if len(gains) > 2:
+        parabola = np.where(lost, weights, intercept(gains, flat_variances, 2))
         difference = (parabola * growth - corrected)[:, None] * coefficients
-        noise = (
-            variance_of(difference) if variance_of else (difference**2 * variances[:, None]).sum(axis=(0, 2))
-        )
-        shares = allowed / (allowed + noise + 1e-300)
+        shares, allowed, beyond = _toward_parabola(difference, means, variances, allowed, variance_of)
         factors += shares[:, None] * difference
-        # A difference that is too large to be chance may not be curvature at all. It widens the interval only.
-        beyond = ((difference * means[:, None]).sum(axis=(0, 2)) ** 2 - CLEARLY**2 * (allowed + noise)).clip(
-            0
-        )
-        allowed *= (1 - shares) ** 2 + (CUBIC * shares) ** 2
     mixture = coefficients @ (model.mixtures(gains) @ line * fitted**2 * own)
 
-    # At the rate's upper quantile, the mean would be larger than the line says by the inverse of this.
-    kept = (line * np.exp(-np.outer(gains, rates.uppers - rates.values))).sum(axis=0)
     held_back = gains @ weights * ~lost
     rate_errors = [
-        spread_of(coefficients * (np.clip(own / np.maximum(kept, 1e-9), -1, 1) - own) * ~lost) / QUANTILE**2,
+        spread_of(coefficients * _rate_shifts(line, gains, rates, own) * ~lost),
         np.sqrt(coefficients**2 @ (held_back**2 * slope_variances)),
         rates.scale_spread * coefficients @ (held_back * fitted * own),
         _UNKNOWN * np.abs(coefficients) @ lost,
@@ -195,15 +186,34 @@ def extrapolate(
     )
 
 
+def _toward_parabola(
+    difference: Floats,
+    means: Floats,
+    variances: Floats,
+    allowed: Floats,
+    variance_of: Callable[[Floats], Floats] | None,
+) -> tuple[Floats, Floats, Floats]:
+    """For each sum: b, what is left of s^2 (`allowed`), and the excess of D^2 over chance. `difference` gives D."""
+    noise = variance_of(difference) if variance_of else (difference**2 * variances[:, None]).sum(axis=(0, 2))
+    shares = allowed / (allowed + noise + 1e-300)
+    # A difference that is too large to be chance may not be curvature at all. It widens the interval only.
+    beyond = (difference * means[:, None]).sum(axis=(0, 2)) ** 2 - CLEARLY**2 * (allowed + noise)
+    return shares, allowed * ((1 - shares) ** 2 + (CUBIC * shares) ** 2), beyond.clip(0)
+
+
+def _rate_shifts(line: Floats, gains: Floats, rates: Rates, means: Floats) -> Floats:
+    """How far each noiseless mean moves with one standard deviation of its rate, in which it is quadratic."""
+    kept = (line * np.exp(-np.outer(gains, rates.uppers - rates.values))).sum(axis=0)
+    return (np.clip(means / np.maximum(kept, 1e-9), -1, 1) - means) / QUANTILE**2
+
+
 def _with_slope_prior(
     line: Floats, gains: Floats, flattened: Floats, variances: Floats, rates: Rates, model: Model
 ) -> tuple[Floats, Floats]:
-    """The (gains, strings) weights of `line`, drawn toward those of a plain mean of z; and the slope's prior variance.
-
-    That is r^2 (spread^2 a^2 + v^2 (1 - a^2)): the doubt about the rate, and paths that cancel in the mean.
-    """
+    """The (gains, strings) weights w, and p: the rate's own uncertainty, and paths that cancel in the mean."""
     of_mean = 1 / (1 / variances).sum(axis=0)
     level = of_mean / variances
+    # The a^2 is two standard errors generous, so that a noisy mean is not taken for a small one.
     squares = np.minimum((level * flattened).sum(axis=0) ** 2 + 4 * of_mean, 1)
     prior = rates.values**2 * (rates.spread**2 * squares + model.path_spreads**2 * (1 - squares))
     of_slope = ((line - level) ** 2 * variances).sum(axis=0) / (gains @ level) ** 2

@@ -1,12 +1,17 @@
 """How fast each string's mean decays with the gain of the noise.
 
-A small mean's own rate, ln(y_1 / y_G) / (G - 1), is mostly shot noise. So the rates get a hierarchical prior
-(Gelman et al., Bayesian Data Analysis, 3rd edition, chapter 5):
+From means y_1 and y_G at gains 1 and G, a small mean's own rate, ln(y_1 / y_G) / (G - 1), is mostly shot noise. So
+the rates get a hierarchical prior (Gelman et al., Bayesian Data Analysis, 3rd edition, chapter 5), of our choosing:
 
-    rate_k = predicted_k x scale_k,   ln scale_k ~ N(ln scale, spread^2),
+    r_k = predicted_k x scale_k,   ln scale_k ~ N(ln scale, spread^2),   ln scale ~ ln `TYPICAL_SCALE` + t_2 / 2.
 
-where the common `scale`, by which the device is noisier than predicted, is itself nearly free. The likelihood
-is that of y_g = a exp(-rate x g) at the best a. All is summed on a grid of scales.
+The common scale says how much noisier the device is than predicted. Student's t_2 lets the data move it by any
+factor. String k has the profile likelihood exp(-X / 2), where X is the least over a of
+
+    sum_g (y_g - a exp(-r_k g))^2 / (variance_g + e_g^2),   with e_g = `_CANCELLATION` v_k (g - 1) R exp(-R g).
+
+Here v_k is as in `model`, and R = predicted_k x scale, with the scale of a first pass. The posterior is summed on the
+grid `SCALES`, and a fitted rate is exp of the posterior mean of ln r_k.
 """
 
 from typing import NamedTuple
@@ -32,7 +37,7 @@ TYPICAL_PATH_SPREAD = 1 / 6
 # Below this spread, a string's paths decay as one.
 _ONE_PATH = 0.02
 # Beyond this exponent nothing is left of a mean, and nothing more should overflow.
-_DECAYED = 30.0
+DECAYED = 30.0
 
 
 class Rates(NamedTuple):
@@ -52,6 +57,11 @@ class Rates(NamedTuple):
     def scale(self) -> float:
         """How many times noisier the device is than predicted."""
         return float(np.exp(self.scale_chances @ np.log(SCALES)))
+
+    @property
+    def hardly_decays(self) -> bool:
+        """Whether it is all but certain that the noise grew by under a tenth of what was predicted."""
+        return bool(self.scale_chances[SCALES < 0.1].sum() > 0.99)
 
     @property
     def scale_spread(self) -> float:
@@ -79,11 +89,10 @@ def fit_rates(
         path_spreads: As in `Model`.
     """
     logs = np.log(SCALES)
-    # Student's t with two degrees of freedom: the data can overrule it by any factor.
     prior = (1 + (logs - np.log(TYPICAL_SCALE)) ** 2 / 0.5) ** -1.5
     near = np.exp(-((logs[:, None] - logs) ** 2) / (2 * spread**2))
     near /= near.sum(axis=1, keepdims=True)
-    fastest, column = _DECAYED / gains[-1], gains[:, None]
+    fastest, column = DECAYED / gains[-1], gains[:, None]
     decays = np.exp(-(column[:, None] - 1) * np.minimum(np.outer(predicted, SCALES), fastest))
     scale = TYPICAL_SCALE
     for _ in range(2):
@@ -103,6 +112,6 @@ def fit_rates(
     # Where the higher gain shows nothing, the rate has only a lower bound; the logarithm's mean stays near it.
     fitted = np.minimum(predicted * np.exp(posterior @ logs), fastest)
     upper = SCALES[(posterior.cumsum(axis=1) < 0.9).sum(axis=1)]
-    uppers = np.clip(predicted * upper, fitted, _DECAYED)
+    uppers = np.clip(predicted * upper, fitted, DECAYED)
     of_prior = predicted * scale * np.exp(QUANTILE * spread) * (path_spreads > _ONE_PATH)
     return Rates(fitted, uppers, chances, spread, np.maximum(uppers, of_prior))

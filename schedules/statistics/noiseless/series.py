@@ -1,4 +1,17 @@
-"""A circuit's parities at each gain of the noise, and the statistics of sums over them."""
+"""A circuit's parities at each gain of the noise, and the statistics of sums over them.
+
+A mean y of N shots has the variance (1 - (y N / (N + 2))^2) / N, by Laplace's rule of succession, so that none is
+taken for certain. Both are corrected for readout as in `correction`.
+
+The correction for wrong starts is ours. With E the expected number of them in a shot (`preparation`), and y' the
+mean with one qubit started in |1>, they damp y by exp(-x), where x y = E (y - y') to first order. So a string's
+noiseless mean a (`model`), at the fitted rate r, becomes
+
+    a exp(X - c) + exp(r + X - c) ((E - X) y - E y'),   with X = E y (y - y') / (y^2 + 9 var(y)), within [0, 2 E].
+
+X estimates x, but is drawn to 0 where y is within three standard errors of 0. The second term makes good its error,
+and is linear in the counts. The c is the sum of the rates of the qubits read, which the calibration took for readout.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +40,7 @@ class Series:
         damping: What the calibration on |0...0> shows: the errors of readout and of preparation.
         signs: (parities,), by which a parity is its string's outcome.
         means: (parts, parities), of the strings, divided by that damping.
-        noises: (parts, parities), their variances.
+        variances: (parts, parities), their variances.
         preparation: The qubits' chances to start in |1>. None unless a part was excited.
     """
 
@@ -36,7 +49,7 @@ class Series:
     damping: Damping
     signs: Ints
     means: Floats
-    noises: Floats
+    variances: Floats
     preparation: PreparationErrors | None
 
     @classmethod
@@ -55,13 +68,12 @@ class Series:
         by_gain = schedule.probing("twin", setting) if twin else schedule.amplifying(setting)
         excited = schedule.probing("excited twin" if twin else "excited", setting) if preparation else {}
         parts = [*by_gain.values(), *excited.values()]
-        seen = [each for part in parts if (each := counts[part]) is not None]
+        seen = [part_counts for part in parts if (part_counts := counts[part]) is not None]
         damping = measure_damping(schedule, counts, setting, masks)
-        means, noises = measured_means(seen, masks)
-        scaled = means * signs * damping.inverses, noises * damping.inverses**2
-        return cls(
-            np.array([*by_gain], float), parts, damping, signs, *scaled, preparation if excited else None
-        )
+        means, variances = measured_means(seen, masks)
+        scaled = means * signs * damping.inverses, variances * damping.inverses**2
+        gains = np.array([*by_gain], float)
+        return cls(gains, parts, damping, signs, *scaled, preparation if excited else None)
 
     def to_zero(self, rates: Floats, gains: int = 2) -> Floats:
         """(parts, parities): the factors on `means` that give each string's noiseless mean from the first `gains`."""
@@ -77,11 +89,7 @@ class Series:
         return np.exp(self._start_rates - self.preparation.rates_at_readout(self.damping.masks))
 
     def well_prepared(self, factors: Floats, coefficients: Floats, rates: Floats) -> Floats:
-        """(parts, sums, parities) from the (gains, sums, parities) `factors` of an extrapolation of `coefficients`.
-
-        Preparation errors damp a mean y by exp(-x), and x y = E (y - y_excited) with E their sum. `boosts` holds
-        an estimate of x, and the terms added here make good its error to first order.
-        """
+        """(parts, sums, parities) from the (gains, sums, parities) `factors` of an extrapolation of `coefficients`."""
         if self.preparation is None:
             return factors
         at_one, total = coefficients * np.exp(rates), self.preparation.total
@@ -89,12 +97,11 @@ class Series:
 
     @property
     def _start_rates(self) -> Floats:
-        """The x above, drawn toward 0 where y is too small to show it."""
+        """Each parity's X."""
         assert self.preparation is not None
         first, excited = self.means[[0, -1]]
-        return self.preparation.total * np.clip(
-            first * (first - excited) / (first**2 + 9 * self.noises[0]), 0, 2
-        )
+        change = first * (first - excited) / (first**2 + 9 * self.variances[0])
+        return self.preparation.total * np.clip(change, 0, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,16 +126,24 @@ class Terms:
         return (self.series.to_zero(self.rates) * self.series.means).sum(axis=0)
 
 
-def measured_means(seen: Sequence[Counts], masks: Words) -> tuple[Floats, Floats]:
-    """The (parts, parities) means and their variances.
+def read_terms(
+    schedule: Schedule, counts: Sequence[Counts | None], preparation: PreparationErrors | None = None
+) -> list[Terms]:
+    """The terms of each setting that has any weight, with their predicted rates."""
+    assert schedule.decay is not None
+    read = []
+    for index, (setting, rates) in enumerate(zip(schedule.settings, schedule.decay.rates, strict=True)):
+        if setting.weights.any():
+            series = Series.read(schedule, counts, index, *schedule.parities(index), preparation)
+            read.append(Terms(series, setting.weights, rates, setting.terms))
+    return read
 
-    The variances are as if one more shot had shown each outcome, so that no mean is taken for certain.
-    """
-    means, shots = (
-        np.array([parity_means(each, masks) for each in seen]),
-        [[each.effective_shots] for each in seen],
-    )
-    return means, (1 - (means * shots / np.add(shots, 2)) ** 2) / shots
+
+def measured_means(seen: Sequence[Counts], masks: Words) -> tuple[Floats, Floats]:
+    """The (parts, parities) means and their variances."""
+    means = np.array([parity_means(counts, masks) for counts in seen])
+    shots = np.array([[counts.effective_shots] for counts in seen])
+    return means, (1 - (means * shots / (shots + 2)) ** 2) / shots
 
 
 def tally_sums(

@@ -1,7 +1,14 @@
-"""Weighted sums of a circuit's parities, taken from counts to zero noise, with their errors.
+"""Weighted sums of a circuit's parities, taken from counts to zero noise by `model` and `series`, with their errors.
 
-Drift that is shared by all gains cancels, since every job holds them all. What it leaves is in the scatter between
-jobs (`Tally`), and in a curvature: rates that vary from job to job by u add u^2 g^2 / 2 to ln y.
+Three allowances of our own join those of `model`. Parity k adds A_k to a sum and reads n_k qubits, and errors e_k
+that are mostly alike add up to S(e) = sqrt((sum_k e_k)^2 + sum_k e_k^2 / 4).
+
+- The last pulses: `PULSE_ERROR` S(A n).
+- Wrong starts: sqrt(sum_q (slope_q error_q)^2), by the delta method, over the qubits' rates in `preparation`. A
+  setting that was not run with a qubit excited adds the mean rate times S(A n), in quadrature.
+- Drift. Every job holds all gains, so most of it cancels, and the rest is in the scatter between jobs (`error_bars`).
+  But rates that vary from job to job by u add u^2 g^2 / 2 to ln y at the gain g, which biases a sum by
+  S(A) u^2 G / 2. At the second gain G, (u G)^2 is the relative variance between jobs.
 """
 
 from __future__ import annotations
@@ -11,7 +18,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from schedules.pauli.bits import Floats, Words, popcounts, unpack
+from schedules.pauli.bits import Floats, Ints, Words, popcounts, unpack
 from schedules.schedule import Decay
 from schedules.statistics.counts import Counts
 from schedules.statistics.error_bars import Tally
@@ -42,20 +49,20 @@ class Sums:
 
     @property
     def values(self) -> Floats:
-        return self.tally.means.sum(axis=0)
+        return self.tally.values()
 
     @property
     def sizes(self) -> Floats:
         """(sums, parities): what each parity adds to each sum."""
-        return np.hstack([each.weights * each.series.boosts for each in self.terms]) * self.fit.means
+        return np.hstack([terms.weights * terms.series.boosts for terms in self.terms]) * self.fit.means
 
     @property
     def masks(self) -> Words:
-        return np.vstack([each.series.damping.masks for each in self.terms])
+        return np.vstack([terms.series.damping.masks for terms in self.terms])
 
     @property
     def rates(self) -> Floats:
-        return np.concatenate([each.rates for each in self.terms])
+        return np.concatenate([terms.rates for terms in self.terms])
 
     def mean_rates(self) -> Floats:
         """Each sum's rate of decay, with its parities weighed by their sizes."""
@@ -73,23 +80,21 @@ class Sums:
 
 def with_fitted_rates(read: list[Terms], model: Model, spread: float = SPREAD) -> tuple[list[Terms], Rates]:
     """The terms with fitted rates in place of predicted ones, and the fit."""
-    gains, predicted = read[0].series.gains, np.concatenate([each.rates for each in read])
+    gains, predicted = read[0].series.gains, np.concatenate([terms.rates for terms in read])
     rates = fit_rates(gains, *_stacked(read), predicted, spread=spread, path_spreads=model.path_spreads)
-    split = np.split(rates.values, np.cumsum([len(each.rates) for each in read])[:-1])
-    return [replace(each, rates=own) for each, own in zip(read, split, strict=True)], rates
+    split = np.split(rates.values, _ends(read))
+    return [replace(terms, rates=own) for terms, own in zip(read, split, strict=True)], rates
 
 
 def _stacked(read: list[Terms]) -> tuple[Floats, Floats]:
     """The (gains, parities) means and variances of all the settings."""
     gains = len(read[0].series.gains)
-    means, noises = zip(
-        *((each.series.means[:gains], each.series.noises[:gains]) for each in read), strict=True
-    )
-    return np.hstack(means), np.hstack(noises)
+    means = np.hstack([terms.series.means[:gains] for terms in read])
+    return means, np.hstack([terms.series.variances[:gains] for terms in read])
 
 
 def extrapolated_sums(
-    terms: list[Terms],
+    read: list[Terms],
     fitted: Rates,
     counts: Sequence[Counts | None],
     model: Model,
@@ -102,57 +107,65 @@ def extrapolated_sums(
 
     Unless they are `bounded`, means may come out beyond +-1, as a control's must be free to.
     """
-    rates, width = np.concatenate([each.rates for each in terms]), len(terms[0].weights)
-    uppers, hidden, listed = rates.copy(), 0 * rates, np.concatenate([each.strings for each in terms]) >= 0
+    rates, width = np.concatenate([terms.rates for terms in read]), len(read[0].weights)
+    uppers, hidden, listed = rates.copy(), 0 * rates, np.concatenate([terms.strings for terms in read]) >= 0
     uppers[listed], hidden[listed] = fitted.uppers, fitted.hidden
-    series, ends = [each.series for each in terms], np.cumsum([len(each.rates) for each in terms])[:-1]
-    coefficients = [each.weights * each.series.boosts for each in terms]
+    series, ends = [terms.series for terms in read], _ends(read)
 
     def variance_of(factors: Floats) -> Floats:
         uses = zip(series, np.split(factors, ends, axis=2), strict=True)
-        return tally_sums(counts, width, uses).total()[0].diagonal()
+        return tally_sums(counts, width, uses).variances()
 
     fit = extrapolate(
         series[0].gains,
-        *_stacked(terms),
+        *_stacked(read),
         fitted._replace(values=rates, uppers=uppers),
-        np.hstack(coefficients),
+        np.hstack([terms.weights * terms.series.boosts for terms in read]),
         model,
-        bounds=np.concatenate([_bounds(each, counts, model) for each in terms]) if bounded else np.inf,
+        bounds=np.concatenate([_bounds(terms, counts, model) for terms in read]) if bounded else np.inf,
         variance_of=variance_of,
     )
+    tally, preparation_errors = _without_wrong_starts(read, fit, counts, preparation, decay)
+    return Sums(read, fit, tally, preparation_errors, _drift_errors(read, counts, fit), hidden)
+
+
+def _ends(read: list[Terms]) -> Ints:
+    """Where to split an array over all the parities into those of each setting."""
+    return np.cumsum([len(terms.rates) for terms in read])[:-1]
+
+
+def _without_wrong_starts(
+    read: list[Terms],
+    fit: Extrapolation,
+    counts: Sequence[Counts | None],
+    preparation: PreparationErrors | None,
+    decay: Decay,
+) -> tuple[Tally, Floats]:
+    """The tally of the fitted sums with the errors of preparation removed, and the allowance for those."""
+    width, ends = len(fit.values), _ends(read)
     uses, sensitivities, unmeasured = [], np.zeros((width, decay.wires)), np.zeros(width)
     pieces = np.split(fit.factors, ends, axis=2), np.split(fit.means, ends), np.split(fit.lost, ends)
-    for each, own, factors, means, lost in zip(terms, coefficients, *pieces, strict=True):
-        uses.append((each.series, each.series.well_prepared(factors, own, each.rates * ~lost)))
-        if each.series.preparation:
-            sensitivities += _sensitivities(
-                each.series, counts, own * means, own * np.exp(each.rates * ~lost), decay
-            )
+    for terms, factors, means, lost in zip(read, *pieces, strict=True):
+        series, weights, rates = terms.series, terms.weights * terms.series.boosts, terms.rates * ~lost
+        uses.append((series, series.well_prepared(factors, weights, rates)))
+        if series.preparation:
+            sensitivities += _sensitivities(series, counts, weights * means, weights * np.exp(rates), decay)
         elif decay.gates:
             # Its strings are taken to begin on as many qubits as they end on, which may be wrong by as many.
-            unmeasured += spread_of(own * means * popcounts(each.series.damping.masks)) ** 2
+            unmeasured += spread_of(weights * means * popcounts(series.damping.masks)) ** 2
     tally = tally_sums(counts, width, uses, preparation.influences(sensitivities) if preparation else ())
-    shrunk = sensitivities**2 @ preparation.doubts**2 if preparation else 0
+    shrunk = sensitivities**2 @ preparation.errors**2 if preparation else 0
     typical = preparation.rates.mean() if preparation else TYPICAL_RATE
-    return Sums(
-        terms,
-        fit,
-        tally,
-        np.sqrt(shrunk + typical**2 * unmeasured),
-        _drift_errors(terms, counts, fit),
-        hidden,
-    )
+    return tally, np.sqrt(shrunk + typical**2 * unmeasured)
 
 
 def _bounds(terms: Terms, counts: Sequence[Counts | None], model: Model) -> Floats:
     """How large each mean may come out on a sound device, beyond its own shot noise and before its boost."""
     damping = terms.series.damping
     shots = min((seen.shots for part in damping.slopes if (seen := counts[part])), default=np.inf)
-    doubts = np.sqrt(
-        (damping.inverses**2 - 1).clip(0) / shots + (model.gain_error * terms.rates) ** 2 + TYPICAL_RATE**2
-    )
-    return (1 + CLEARLY * doubts) / terms.series.boosts
+    of_calibration = (damping.inverses**2 - 1).clip(0) / shots
+    errors = np.sqrt(of_calibration + (model.gain_error * terms.rates) ** 2 + TYPICAL_RATE**2)
+    return (1 + CLEARLY * errors) / terms.series.boosts
 
 
 def _sensitivities(
@@ -174,15 +187,14 @@ def _sensitivities(
     return changes
 
 
-def _drift_errors(terms: list[Terms], counts: Sequence[Counts | None], fit: Extrapolation) -> Floats:
-    """The bias a u^2 G / 2, with u from the jobs' scatter at the second gain G, in the setting that shows it best."""
-    sizes = np.hstack([each.weights for each in terms]) * fit.means
-    clearest = max(terms, key=lambda each: float(np.abs(each.weights @ each.series.means[1]).sum())).series
+def _drift_errors(read: list[Terms], counts: Sequence[Counts | None], fit: Extrapolation) -> Floats:
+    """The bias from drift, with u from the setting that shows it best."""
+    sizes = np.hstack([terms.weights for terms in read]) * fit.means
+    clearest = max(read, key=lambda terms: float(np.abs(terms.weights @ terms.series.means[1]).sum())).series
     seen, signal = counts[clearest.parts[1]], clearest.means[0]
     if not isinstance(seen, TwirledCounts) or not seen.jobs.any():
         return np.zeros(len(sizes))
-    [sums] = shot_sums(
-        seen, clearest.damping.masks, (signal * clearest.signs * clearest.damping.inverses)[None]
-    )
+    weights = signal * clearest.signs * clearest.damping.inverses
+    [sums] = shot_sums(seen, clearest.damping.masks, weights[None])
     relative = seen.variance_between_jobs(sums) / max((signal @ clearest.means[1]) ** 2, 1e-300)
     return min(relative, 1.0) / (2 * clearest.gains[1]) * spread_of(sizes)

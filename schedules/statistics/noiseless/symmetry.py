@@ -5,7 +5,12 @@ every string P that is read with it. A fault that flips S shows in them and in P
 values are control variates: with the multiples that least squares gives, subtracting them takes out most of the
 variance that those faults add. It is post-selection to first order, but each string keeps its exponential decay.
 The same expansion is Cai's, Quantum 5, 548 (2021), of the verification of Bonet-Monroig et al., Phys. Rev. A 98,
-062339 (2018).
+062339 (2018). For a setting's part O = sum_P w_P P of an observable, the estimate is
+
+    O - b . C,   with b = cov(C, C)^-1 cov(C, O),
+
+where C lists O S - O and S - 1 for each symmetry S. The covariances are the counts', plus four times the variance
+that `model` allows each string's extrapolation, which makes them err on the side of the plain estimate.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,6 +23,7 @@ from schedules.pauli.clifford import Clifford
 from schedules.pauli.conjugation import conjugate
 from schedules.schedule import Decay, Schedule
 from schedules.statistics.counts import Counts
+from schedules.statistics.noiseless.model import CLEARLY
 from schedules.statistics.noiseless.rates import TYPICAL_SCALE, fit_rates
 from schedules.statistics.noiseless.series import Series, Terms, tally_sums
 
@@ -25,11 +31,10 @@ from schedules.statistics.noiseless.series import Series, Terms, tally_sums
 _FEWEST_SHOTS, _MOST_SYMMETRIES = 500, 4
 # Each observable has controls of its own, so the work grows as the square of their number.
 _MOST_OBSERVABLES = 50
-# A symmetry is used only if it shows this many standard errors at the second gain, and extrapolates to 1
-# within as many.
-_CLEARLY = 4.0
 # Controls bring errors of extrapolation of their own, so they must take out this part of a setting's variance.
 _WORTHWHILE = 0.1
+# A product P S is only known to decay about as fast as its faster factor, so its rate has twice the usual spread.
+_PRODUCT_SPREAD = 0.7
 BROKEN = (
     "a symmetry that the state should have does not extrapolate to its value, so it was not used: "
     "the device may not run the circuit as written, or --symmetry may be wrong"
@@ -37,11 +42,11 @@ BROKEN = (
 
 
 def with_symmetries(
-    schedule: Schedule, counts: Sequence[Counts | None], terms: Terms, doubts: Callable[[Terms], Floats]
+    schedule: Schedule, counts: Sequence[Counts | None], terms: Terms, allowed: Callable[[Terms], Floats]
 ) -> tuple[Terms, Floats, bool]:
     """One setting's terms with the controls among them.
 
-    `doubts` gives the variance that the model of the extrapolation allows each parity of some terms.
+    `allowed` gives the variance that the model of the extrapolation allows each parity of some terms.
 
     Returns:
         The new terms; the constant that they add to each observable; and whether a symmetry looked broken.
@@ -54,47 +59,56 @@ def with_symmetries(
     if not len(masks):
         return terms, nothing, False
     alone = Series.read(schedule, counts, setting, masks, signs, terms.series.preparation)
-    clear = (np.abs(alone.means[:2]) > _CLEARLY * np.sqrt(alone.noises[:2])).all(
-        axis=0
-    ) & ~alone.damping.faint
-    rates = np.log(np.abs(np.where(clear, alone.means[0] / (alone.means[1] + 1e-300), 1))) / (
-        alone.gains[1] - 1
-    )
-    checked = Terms(alone, np.eye(len(masks)), rates.clip(0), np.arange(len(masks)))
-    factors = alone.to_zero(checked.rates)
-    noises = (
-        tally_sums(counts, len(masks), [(alone, factors[:, None] * checked.weights)]).total()[0].diagonal()
-    )
-    kept = np.abs(checked.values - 1) < _CLEARLY * np.sqrt(noises + doubts(checked))
-    used, broken = np.flatnonzero(clear & kept), bool((clear & ~kept).any())
-    if not len(used):
+    rates, used, broken = _checked(alone, counts, allowed)
+    if not used.any():
         return terms, nothing, broken
-    extended = _extended(schedule, counts, terms, masks[used], signs[used], checked.rates[used])
-    # The parities are the setting's own; then, for each symmetry, S itself and each P S.
-    controls = np.zeros((len(used), width + 1, len(extended.rates)))
-    for index, start in enumerate(range(size, len(extended.rates), size + 1)):
-        controls[index, :width, :size] = -terms.weights
-        controls[index, :width, start + 1 : start + 1 + size] = terms.weights
-        controls[index, width, start] = 1
-    rows = np.vstack([extended.weights, *controls])
-    uses = [(extended.series, extended.series.to_zero(extended.rates)[:, None] * rows)]
-    covariance = tally_sums(counts, len(rows), uses).total()[0]
-    # Each string's extrapolation errs by itself, which counts against a control like its variance.
-    covariance += (rows * 4 * doubts(extended)) @ rows.T
-    weights, constants = extended.weights.copy(), np.zeros(width)
+    extended = _extended(schedule, counts, terms, masks[used], signs[used], rates[used])
     # An observable that the symmetries fix would owe nothing to the device, so it is left as measured.
-    free = ~_spanned(terms.series.damping.masks, masks[used])
-    for observable in np.flatnonzero(terms.weights[:, free].any(axis=1)):
-        starts = width + (width + 1) * np.arange(len(used))
-        own = np.concatenate([starts + observable, starts + width])
-        multiples = np.linalg.lstsq(covariance[np.ix_(own, own)], covariance[own, observable], rcond=1e-6)[0]
-        if multiples @ covariance[own, observable] < _WORTHWHILE * covariance[observable, observable]:
-            continue
-        weights[observable] -= multiples @ rows[own]
-        constants[observable] = multiples[len(used) :].sum()
+    free = terms.weights[:, ~_spanned(terms.series.damping.masks, masks[used])].any(axis=1)
+    weights, constants = _least_squares(terms, extended, free, counts, allowed(extended))
     if not weights[:, size:].any():
         return terms, nothing, broken
     return replace(extended, weights=weights), constants, broken
+
+
+def _checked(
+    alone: Series, counts: Sequence[Counts | None], allowed: Callable[[Terms], Floats]
+) -> tuple[Floats, Bools, bool]:
+    """The symmetries' rates; which are clear of zero and extrapolate to 1; and whether a clear one does not."""
+    clear = (np.abs(alone.means[:2]) > CLEARLY * np.sqrt(alone.variances[:2])).all(axis=0)
+    clear &= ~alone.damping.faint
+    ratios = np.abs(np.where(clear, alone.means[0] / (alone.means[1] + 1e-300), 1))
+    rates = (np.log(ratios) / (alone.gains[1] - 1)).clip(0)
+    terms = Terms(alone, np.eye(len(rates)), rates, np.arange(len(rates)))
+    tally = tally_sums(counts, len(rates), [(alone, alone.to_zero(rates)[:, None] * terms.weights)])
+    holds = np.abs(terms.values - 1) < CLEARLY * np.sqrt(tally.variances() + allowed(terms))
+    return rates, clear & holds, bool((clear & ~holds).any())
+
+
+def _least_squares(
+    terms: Terms, extended: Terms, free: Bools, counts: Sequence[Counts | None], allowed: Floats
+) -> tuple[Floats, Floats]:
+    """The weights on the `extended` parities, and the constants, that make O - b . C of each `free` observable."""
+    width, size = terms.weights.shape
+    # The parities are the setting's own; then, for each symmetry, S itself and each P S.
+    places = range(size, len(extended.rates), size + 1)
+    controls = np.zeros((len(places), width + 1, len(extended.rates)))
+    for index, place in enumerate(places):
+        controls[index, :width, :size] = -terms.weights
+        controls[index, :width, place + 1 : place + 1 + size] = terms.weights
+        controls[index, width, place] = 1
+    rows = np.vstack([extended.weights, *controls])
+    uses = [(extended.series, extended.series.to_zero(extended.rates)[:, None] * rows)]
+    covariance = tally_sums(counts, len(rows), uses).total()[0] + (rows * 4 * allowed) @ rows.T
+    weights, constants = extended.weights.copy(), np.zeros(width)
+    starts = width + (width + 1) * np.arange(len(places))
+    for observable in np.flatnonzero(free):
+        own = np.concatenate([starts + observable, starts + width])
+        multiples = np.linalg.lstsq(covariance[np.ix_(own, own)], covariance[own, observable], rcond=1e-6)[0]
+        if multiples @ covariance[own, observable] >= _WORTHWHILE * covariance[observable, observable]:
+            weights[observable] -= multiples @ rows[own]
+            constants[observable] = multiples[len(places) :].sum()
+    return weights, constants
 
 
 def _readable(decay: Decay, circuit: Clifford) -> tuple[Words, Ints]:
@@ -141,24 +155,12 @@ def _extended(
     own, size = terms.series, len(terms.rates)
     with_identity = np.vstack([np.zeros_like(masks[:1]), own.damping.masks])
     products = np.vstack([with_identity ^ mask for mask in masks])
-    product_signs = np.outer(signs, np.append(1, own.signs)).ravel()
-    series = Series.read(
-        schedule,
-        counts,
-        own.parts[0],
-        np.vstack([own.damping.masks, products]),
-        np.append(own.signs, product_signs),
-        own.preparation,
-    )
-    # A product is only known to decay about as fast as its faster factor, hence the wide spread.
-    predicted = (
-        np.maximum.outer(rates, np.append(0, terms.rates)).ravel() * products.any(axis=1) / TYPICAL_SCALE
-    )
-    fit = fit_rates(own.gains[:2], series.means[:2, size:], series.noises[:2, size:], predicted, spread=0.7)
+    all_masks = np.vstack([own.damping.masks, products])
+    all_signs = np.append(own.signs, np.outer(signs, np.append(1, own.signs)))
+    series = Series.read(schedule, counts, own.parts[0], all_masks, all_signs, own.preparation)
+    faster = np.maximum.outer(rates, np.append(0, terms.rates)).ravel() * products.any(axis=1)
+    means, variances = series.means[:2, size:], series.variances[:2, size:]
+    fit = fit_rates(own.gains[:2], means, variances, faster / TYPICAL_SCALE, spread=_PRODUCT_SPREAD)
     weights = np.pad(terms.weights, ((0, 0), (0, len(products))))
-    return Terms(
-        series,
-        weights,
-        np.append(terms.rates, fit.values),
-        np.append(terms.strings, np.full(len(products), -1)),
-    )
+    strings = np.append(terms.strings, np.full(len(products), -1))
+    return Terms(series, weights, np.append(terms.rates, fit.values), strings)

@@ -1,4 +1,4 @@
-"""The noiseless values of a schedule, from its counts.
+"""Zero-noise extrapolation of a schedule's counts (Temme, Bravyi and Gambetta, Phys. Rev. Lett. 119, 180509, 2017).
 
 1. Copy circuits tell preparation from readout errors (`preparation`).
 2. Each string's rate of decay is fitted (`rates`), and symmetries take out some variance (`symmetry`).
@@ -7,6 +7,11 @@
 
 Every step is linear in the counts once the rates are fitted, and the fit matters only to second order. No
 simulated value enters: the predicted noise sets where the fit of the rates begins, and the curvature to expect.
+
+The systematic error adds in quadrature the allowances of `model` and `sums`, and half the weight of any string whose
+readout is lost in noise. A twin replaces those for the gains' size and the last pulses, together U, by A c x. Here A
+is the sum's size, S(A) in `sums`; c is its mean rate over the twin's, within [1, 3]; and x is the allowance of
+`controls` for s = U / (A c).
 """
 
 from __future__ import annotations
@@ -15,27 +20,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from schedules.pauli.bits import Bools, Floats, Ints, Words, unique_rows
-from schedules.pauli.conjugation import parities
 from schedules.schedule import Decay, Schedule
 from schedules.statistics.counts import Counts
 from schedules.statistics.error_bars import Control, Estimate
 from schedules.statistics.noiseless.controls import UNTRUSTED, allowance, as_controls
-from schedules.statistics.noiseless.model import (
-    FAINT_RATE,
-    Model,
-    gain_error_of,
-    spread_of,
-)
+from schedules.statistics.noiseless.model import FAINT_RATE, Model, gain_error_of, spread_of
 from schedules.statistics.noiseless.preparation import PreparationErrors, measure_preparation
-from schedules.statistics.noiseless.rates import SCALES
-from schedules.statistics.noiseless.series import Series, Terms, tally_sums
+from schedules.statistics.noiseless.series import Series, Terms, read_terms, tally_sums
 from schedules.statistics.noiseless.sums import PULSE_ERROR, Sums, extrapolated_sums, with_fitted_rates
 from schedules.statistics.noiseless.symmetry import BROKEN, with_symmetries
 
 # A twin's rates are predicted only roughly, as those of the real strings.
 TWIN_SPREAD = 0.6
+# Only a twin's largest parities are fitted, which bounds the time for a sum of thousands.
 _TWIN_PARITIES = 256
 FAINT = UNTRUSTED + (
     "too little signal is left when the noise is amplified, and the interval was widened for that. "
@@ -67,33 +67,27 @@ def noiseless_estimate(schedule: Schedule, counts: Sequence[Counts | None], prep
     if preparation:
         for part in schedule.excited_parts:
             counts[part] = preparation.weighed(counts[part])
-    read = []
-    for index, (setting, predicted) in enumerate(zip(schedule.settings, decay.rates, strict=True)):
-        if setting.weights.any():
-            masks, signs = parities(setting.circuit, schedule.observables.strings[setting.terms])
-            series = Series.read(schedule, counts, index, masks, signs, preparation)
-            read.append(Terms(series, setting.weights, predicted, setting.terms))
-    read, rates = with_fitted_rates(read, model_of(decay, np.concatenate([each.strings for each in read])))
+    read = read_terms(schedule, counts, preparation)
+    read, rates = with_fitted_rates(read, model_of(decay, np.concatenate([terms.strings for terms in read])))
 
-    def doubts(terms: Terms) -> Floats:
+    def allowed(terms: Terms) -> Floats:
         model, values = model_of(decay, terms.strings), terms.values.clip(-1, 1)
         curved = model.curvature_errors(np.eye(len(values)), values, terms.series.gains[1] * terms.rates**2)
         return curved**2 + (model.gain_error * terms.rates * values) ** 2 + PULSE_ERROR**2
 
-    extended, offsets, broken = zip(
-        *(with_symmetries(schedule, counts, each, doubts) for each in read), strict=True
-    )
-    model = model_of(decay, np.concatenate([each.strings for each in extended]))
+    symmetrised = [with_symmetries(schedule, counts, terms, allowed) for terms in read]
+    extended, offsets, broken = zip(*symmetrised, strict=True)
+    model = model_of(decay, np.concatenate([terms.strings for terms in extended]))
     sums = extrapolated_sums(list(extended), rates, counts, model, preparation, decay)
     covariance, freedom, contributions = sums.tally.total()
     errors = np.sqrt(covariance.diagonal())
     unamplified, judged = _controlled(schedule, counts, sums, errors, model, preparation)
     # A string whose readout cannot be told from noise could be anything.
-    unreadable = np.sum([np.abs(each.weights) @ each.series.damping.faint for each in read], axis=0) / 2
-    warnings = {
+    unreadable = np.sum([np.abs(terms.weights) @ terms.series.damping.faint for terms in read], axis=0) / 2
+    warnings: dict[str, ArrayLike] = {
         FAINT: _is_faint(sums, errors, unreadable),
         MISFIT: sums.fit.misfit,
-        NO_DECAY: rates.scale_chances[SCALES < 0.1].sum() > 0.99,
+        NO_DECAY: rates.hardly_decays,
         BROKEN: broken,
     }
     return replace(
@@ -103,7 +97,7 @@ def noiseless_estimate(schedule: Schedule, counts: Sequence[Counts | None], prep
         freedom=freedom,
         contributions=contributions,
         systematic_errors=np.sqrt(sums.other_errors() ** 2 + unamplified**2 + unreadable**2),
-        by_gain=_by_gain(schedule, counts, read, prepared),
+        by_gain=values_by_gain(schedule, counts, read, prepared),
         warnings=tuple(warning for warning, applies in warnings.items() if np.any(applies)),
         controls=tuple(judged),
         noise_scale=rates.scale,
@@ -113,7 +107,7 @@ def noiseless_estimate(schedule: Schedule, counts: Sequence[Counts | None], prep
 
 def _is_faint(sums: Sums, errors: Floats, unreadable: Floats) -> Bools:
     """Whether each sum has decayed too far, or owes most of its error to strings that have."""
-    weights, rates = np.abs(np.hstack([each.weights for each in sums.terms])), sums.mean_rates()
+    weights, rates = np.abs(np.hstack([terms.weights for terms in sums.terms])), sums.mean_rates()
     unknown, known = np.hypot(sums.fit.rate_errors, unreadable), np.hypot(errors, sums.fit.curvature_errors)
     # An interval that spans half of all that the value could be says nothing, however it came about.
     swamped = (np.hypot(unknown, known) > weights.sum(axis=1) / 4) & (rates > 1)
@@ -141,32 +135,27 @@ def _controlled(
         return real.unamplified_errors(), []
     assert schedule.decay is not None
     masks, shares, predicted = _twin_parities(real)
-    series = Series.read(
-        schedule, counts, twins[0][1].subject, masks, np.ones(len(masks), int), preparation, twin=True
-    )
-    clifford, terms = (
-        replace(model, path_spreads=0.0),
-        Terms(series, shares, predicted, np.arange(len(masks))),
-    )
+    setting, signs = twins[0][1].subject, np.ones(len(masks), int)
+    series = Series.read(schedule, counts, setting, masks, signs, preparation, twin=True)
+    terms = Terms(series, shares, predicted, np.arange(len(masks)))
+    clifford = replace(model, path_spreads=0.0)
     read, rates = with_fitted_rates([terms], clifford, TWIN_SPREAD)
     twin = extrapolated_sums(read, rates, counts, clifford, preparation, schedule.decay, bounded=False)
-    variances = twin.tally.total()[0].diagonal() + twin.other_errors() ** 2
+    variances = twin.tally.variances() + twin.other_errors() ** 2
     # An error of the gains grows with the decay, so a twin that decays less than the real circuit shows less of it.
-    reach = np.maximum(spread_of(real.sizes), 1e-300)
-    stretch = np.clip(real.mean_rates() / np.maximum(twin.mean_rates(), 1e-300), 1, 3)
-    assumed = real.unamplified_errors() / reach / stretch
-    judged = as_controls(
-        twin.values, variances, np.maximum(assumed, twin.unamplified_errors()), errors / reach
-    )
-    return reach * stretch * allowance(twin.values - 1, variances, assumed), judged
+    sizes = np.maximum(spread_of(real.sizes), 1e-300)
+    rate_ratios = np.clip(real.mean_rates() / np.maximum(twin.mean_rates(), 1e-300), 1, 3)
+    assumed = real.unamplified_errors() / sizes / rate_ratios
+    tolerated = np.maximum(assumed, twin.unamplified_errors())
+    judged = as_controls(twin.values, variances, tolerated, errors / sizes)
+    return sizes * rate_ratios * allowance(twin.values - 1, variances, assumed), judged
 
 
 def _twin_parities(real: Sums) -> tuple[Words, Floats, Floats]:
     """The parities that add most to the sums, their (sums, parities) shares of each, and the real ones' rates."""
     first, inverse = unique_rows(real.masks)
-    sizes = np.array([np.bincount(inverse, row) for row in np.abs(real.sizes)]) * real.masks[first].any(
-        axis=1
-    )
+    sizes = np.array([np.bincount(inverse, row) for row in np.abs(real.sizes)], float)
+    sizes *= real.masks[first].any(axis=1)
     sizes /= sizes.sum(axis=1, keepdims=True) + 1e-300
     chosen: Ints = np.argsort(-sizes.max(axis=0), kind="stable")[:_TWIN_PARITIES]
     shares = sizes[:, chosen] + 1e-12
@@ -174,15 +163,21 @@ def _twin_parities(real: Sums) -> tuple[Words, Floats, Floats]:
     return real.masks[first[chosen]], shares / shares.sum(axis=1, keepdims=True), rates
 
 
-def _by_gain(
+def values_by_gain(
     schedule: Schedule, counts: Sequence[Counts | None], read: Sequence[Terms], prepared: Estimate
 ) -> dict[float, Floats]:
-    """The values and their variances at each gain, corrected as those of `--target prepared` are."""
+    """The values and their variances at each gain, corrected as those of `--target prepared` are.
+
+    In store format 2 a setting may have skipped the third gain, and is then continued from the second.
+    """
     found: dict[float, Floats] = {1: np.array([prepared.values, prepared.variances])}
-    gains = [*schedule.amplifying(read[0].series.parts[0])]
-    for row, gain in enumerate(gains[1:], 1):
-        uses = [(each.series, np.eye(len(gains))[row, :, None, None] * each.weights) for each in read]
+    fullest = max((terms.series for terms in read), key=lambda series: len(series.gains))
+    for row, gain in enumerate([*schedule.amplifying(fullest.parts[0])][1:], 1):
+        uses = []
+        for terms in read:
+            factors, last = np.zeros_like(terms.series.means), min(row, len(terms.series.gains) - 1)
+            factors[last] = np.exp(-terms.rates * (gain - terms.series.gains[last]))
+            uses.append((terms.series, factors[:, None] * terms.weights))
         tally = tally_sums(counts, len(prepared.values), uses)
-        values = schedule.observables.constants + tally.means.sum(axis=0)
-        found[gain] = np.array([values, tally.total()[0].diagonal()])
+        found[gain] = np.array([schedule.observables.constants + tally.values(), tally.variances()])
     return found
