@@ -71,8 +71,8 @@ def open_backend(backend: Any, **options: Any) -> Backend:
             f"unknown backend {name!r}: expected one of {choices}, or a Qiskit BackendV2 as backend= in Python"
         )
     given = {option: value for option, value in options.items() if value is not None and value is not False}
-    for option in sorted(given.keys() - found[0].options):
-        raise InputError(f"the backend {name} does not take {option.replace('_', ' ')}")
+    if unknown := given.keys() - found[0].options:
+        raise InputError(f"the backend {name} does not take {min(unknown).replace('_', ' ')}")
     opener = resolve_name(found[0].opener)
     return opener(**given) if backend == found[0].pattern and "<" not in name else opener(backend, **given)
 

@@ -71,9 +71,8 @@ class Account:
 
 
 def error_code(error: Exception) -> str:
-    return (
-        error.response.get("Error", {}).get("Code", "") if isinstance(error, exceptions.ClientError) else ""
-    )
+    response = error.response if isinstance(error, exceptions.ClientError) else {}
+    return response.get("Error", {}).get("Code", "")
 
 
 def turned_away(error: Exception) -> bool:

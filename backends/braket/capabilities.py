@@ -9,7 +9,7 @@ from typing import Any
 
 from backends.compilation.chip import Chip
 from backends.compilation.error_figures import POOR_COUPLER, POOR_PULSE, POOR_READOUT, filled
-from backends.compilation.operations import Op, wires_of
+from backends.compilation.operations import SECONDS, Op, wires_of
 from backends.compilation.timing import Timing, timing_of_kind
 from backends.protocol import Demand, Limits, Prices
 from schedules.errors import InputError
@@ -22,7 +22,6 @@ SIMULATOR_SECONDS, _LONGEST_SIMULATION = 3.0, 3 * 3600
 _WIDE_QUBITS, _LONGEST_WIDE_SIMULATION = 31, 11 * 3600
 ACTION_BYTES = 5_000_000
 _MOST_GATES, _RESERVED_IONQ_GATES = {"ionq": 2000, "aqt": 2000}, 5000
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 # The first gates that a device has all of decide its (pulses, entangler).
 _GATE_SETS = {
     ("prx", "cz"): ("r", "cz"),
@@ -44,7 +43,7 @@ def is_simulator(document: Document) -> bool:
 
 
 def chip_of(name: str, document: Document) -> Chip:
-    """Labels may start at 1 and have gaps, and an edge may be listed one way only."""
+    """The device's qubits, couplers, gates and figures. A missing error counts as a poor one."""
     if PROGRAM not in document["action"]:
         raise InputError(f"{name} does not run gate circuits")
     paradigm = document["paradigm"]
@@ -54,11 +53,7 @@ def chip_of(name: str, document: Document) -> Chip:
     gates = next((gates for needed, gates in _GATE_SETS.items() if native.issuperset(needed)), None)
     if gates is None:
         raise InputError(f"cannot compile for the native gates of {name}: {', '.join(sorted(native))}")
-    graph = paradigm["connectivity"]["connectivityGraph"]
-    pairs = {(int(a), int(b)) for a in graph for b in graph[a]}
-    labels = sorted({*map(int, graph), *(b for _, b in pairs)} or range(paradigm["qubitCount"]))
-    pairs |= set(permutations(labels, 2)) if paradigm["connectivity"]["fullyConnected"] else set()
-
+    labels, pairs = _graph(paradigm)
     known = document.get("standardized") or {}
     readout, pulses, couplers = {}, {}, {}
     for label, entry in (known.get("oneQubitProperties") or {}).items():
@@ -67,9 +62,9 @@ def chip_of(name: str, document: Document) -> Chip:
     for label, entry in (known.get("twoQubitProperties") or {}).items():
         a, b = map(int, label.split("-"))
         listed = entry.get("twoQubitGateFidelity") or ()
-        native_gates = [each for each in listed if "clifford" not in (each.get("gateName") or "").lower()]
+        native_gates = [gate for gate in listed if "clifford" not in (gate.get("gateName") or "").lower()]
         couplers[a, b] = couplers[b, a] = _error(native_gates)
-    errors = _filled(sorted(pairs), couplers, known.get("twoQubitGateFidelity"), POOR_COUPLER)
+    errors = _filled(pairs, couplers, known.get("twoQubitGateFidelity"), POOR_COUPLER)
     return Chip(
         name,
         *gates,
@@ -122,6 +117,15 @@ def prices_of(document: Document) -> Prices:
     return Prices(per_job=TASK_FEE, per_shot=cost["price"])
 
 
+def _graph(paradigm: Document) -> tuple[list[int], list[tuple[int, int]]]:
+    """The qubits and couplers. Labels may start at 1 and have gaps, and an edge may be listed one way only."""
+    graph = paradigm["connectivity"]["connectivityGraph"]
+    pairs = {(int(a), int(b)) for a in graph for b in graph[a]}
+    labels = sorted({*map(int, graph), *(b for _, b in pairs)} or range(paradigm["qubitCount"]))
+    pairs |= set(permutations(labels, 2)) if paradigm["connectivity"]["fullyConnected"] else set()
+    return labels, sorted(pairs)
+
+
 def _timing(known: Document, kind: Timing) -> Timing:
     """A document has T1 and T2 for each qubit or for the whole device, and durations only for the whole."""
 
@@ -129,7 +133,7 @@ def _timing(known: Document, kind: Timing) -> Timing:
         entries = {(int(label),): entry for label, entry in (known.get("oneQubitProperties") or {}).items()}
         times = {on: entry.get(name) for on, entry in [((), known), *entries.items()]}
         return {
-            on: time["value"] * _SECONDS.get(time["unit"].lower(), 0) for on, time in times.items() if time
+            on: time["value"] * SECONDS.get(time["unit"].lower(), 0) for on, time in times.items() if time
         }
 
     return kind.with_figures(

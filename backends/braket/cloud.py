@@ -41,6 +41,7 @@ from schedules.statistics.counts import Counts
 TAG = "pauli-runner"
 # A search reaches this far back before a job was written down, in case this machine's clock is ahead.
 _CLOCK_SKEW = 86_400
+_RESERVATION_ARN = r"arn:aws[a-z-]*:braket:[a-z0-9-]*:\d{12}:.+"
 _STATES: dict[str, Any] = {
     "RUNNING": "running",
     "COMPLETED": "done",
@@ -61,9 +62,7 @@ class BraketBackend(ChipCompiler):
                 f"expected the name of an S3 bucket, such as amazon-braket-lab, found {s3_bucket!r}"
             )
         self._reservation = None if reservation == "none" else reservation
-        if self._reservation and not re.fullmatch(
-            r"arn:aws[a-z-]*:braket:[a-z0-9-]*:\d{12}:.+", self._reservation
-        ):
+        if self._reservation and not re.fullmatch(_RESERVATION_ARN, self._reservation):
             raise InputError(f"expected the ARN of a Braket reservation, or none, found {reservation!r}")
         self._calibration: tuple[dict[str, Any], Chip] | None = None
         self._polled: dict[str, tuple[dict[str, Any] | None, Results]] = {}
@@ -83,18 +82,16 @@ class BraketBackend(ChipCompiler):
     def describe(self) -> Device:
         (arn, region), reply = self._address, self._read()
         device = described(reply, reserved=bool(self._reservation))
-        return replace(
-            device, snapshot={"arn": arn, **self.chip.snapshot()}, account=self._account.number(region)
-        )
+        snapshot = {"arn": arn, **self.chip.snapshot()}
+        return replace(device, snapshot=snapshot, account=self._account.number(region))
 
     def demands(self, request: Request) -> list[Demand]:
         """Each program is sized as if it had a set's header to itself, which leaves room for the one there is."""
-        return [
-            demand_of(
-                self._address[0], *circuit, len(json.dumps(_with_header(PROGRAM_SET, programs=[program])))
-            )
-            for circuit, program in self._sources(request)
-        ]
+        demands = []
+        for circuit, program in self._sources(request):
+            size = len(json.dumps(_with_header(PROGRAM_SET, programs=[program])))
+            demands.append(demand_of(self._address[0], *circuit, size))
+        return demands
 
     def submit(self, request: Request) -> Handle:
         """Outside a device's execution window a task just waits, so only the server decides what is sent."""
@@ -138,12 +135,10 @@ class BraketBackend(ChipCompiler):
             for searched in [region] if arn.split(":")[3] else dict.fromkeys([region, *REGIONS]):
                 paginator = self._account.client("braket", searched).get_paginator("search_quantum_tasks")
                 try:
-                    for page in paginator.paginate(filters=filters):
-                        for task in page["quantumTasks"]:
-                            if task.get("tags", {}).get(TAG) == key:
-                                return self._handle(
-                                    task["quantumTaskArn"], task["outputS3Bucket"], task["outputS3Directory"]
-                                )
+                    for task in paginator.paginate(filters=filters).search("quantumTasks[]"):
+                        if task.get("tags", {}).get(TAG) == key:
+                            folder = task["outputS3Bucket"], task["outputS3Directory"]
+                            return self._handle(task["quantumTaskArn"], *folder)
                 except ClientError as error:
                     if searched == region or error_code(error) != "AccessDeniedException":
                         raise
@@ -156,21 +151,19 @@ class BraketBackend(ChipCompiler):
             raise UnknownJob(f"Braket no longer has the task {handle['id']}, and S3 has no results of it")
         state: Any = _STATES.get(task["status"], "queued") if task else "done"
         if state in ("queued", "running"):
-            return JobStatus(
-                state, "Braket is trying to cancel it." if task and task["status"] == "CANCELLING" else ""
-            )
+            cancelling = task and task["status"] == "CANCELLING"
+            return JobStatus(state, "Braket is trying to cancel it." if cancelling else "")
         self._polled = {handle["id"]: (task, results)}
         seconds = None if self._on_qpu(handle, task) else _billed_seconds(task, results)
         if task is None:
             message, shots = "Braket has dropped the task's record, but its results remain", results.shots()
-            return JobStatus(
-                "done" if shots != 0 else "failed", message, seconds=seconds, shots=shots, waived=shots == 0
-            )
+            state = "failed" if shots == 0 else "done"
+            return JobStatus(state, message, seconds=seconds, shots=shots, waived=shots == 0)
         failures, shots = results.failures() if state == "failed" else [], task.get("numSuccessfulShots")
         return JobStatus(
             state,
-            task.get("failureReason") or next((each.get("failureReason", "") for each in failures), ""),
-            retryable=not failures or any(each["retryable"] for each in failures),
+            task.get("failureReason") or (failures[0].get("failureReason", "") if failures else ""),
+            retryable=not failures or any(failure["retryable"] for failure in failures),
             seconds=seconds,
             shots=shots,
             waived=state != "done" and not shots,
@@ -181,7 +174,8 @@ class BraketBackend(ChipCompiler):
         polled, self._polled = self._polled, {}
         task, results = polled.get(handle["id"]) or self._look_up(handle)
         pieces, on_qpu = request.pieces, self._on_qpu(handle, task)
-        labels = [each.state.positions if on_qpu else range(len(each.state.positions)) for each in pieces]
+        read = [piece.state.positions for piece in pieces]
+        labels = [positions if on_qpu else range(len(positions)) for positions in read]
         status, taken = (task["status"], task.get("numSuccessfulShots") or 0) if task else ("", 0)
         counts: list[Counts | None] = [None] * len(pieces)
         if results.exist():
@@ -240,11 +234,9 @@ class BraketBackend(ChipCompiler):
                     "AWS will not name the account, so name the bucket for results with --s3-bucket"
                 )
             bucket, s3 = f"amazon-braket-{region}-{number}", self._account.client("s3", region)
-            where = (
-                {} if region == "us-east-1" else {"CreateBucketConfiguration": {"LocationConstraint": region}}
-            )
+            where = {"CreateBucketConfiguration": {"LocationConstraint": region}}
             try:
-                s3.create_bucket(Bucket=bucket, **where)
+                s3.create_bucket(Bucket=bucket, **({} if region == "us-east-1" else where))
             except ClientError as error:
                 if error_code(error) == "AccessDenied":
                     s3.head_bucket(Bucket=bucket, ExpectedBucketOwner=number)
@@ -261,12 +253,8 @@ class BraketBackend(ChipCompiler):
             except ClientError as error:
                 if error_code(error) not in ("ResourceNotFoundException", "ValidationException"):
                     raise
-        results = Results(
-            self._account,
-            region,
-            handle["bucket"],
-            task["outputS3Directory"] if task else handle["directory"],
-        )
+        folder = task["outputS3Directory"] if task else handle["directory"]
+        results = Results(self._account, region, handle["bucket"], folder)
         if task is None and not results.exist():
             self._check_account(handle["id"].split(":")[4], region)
         return task, results

@@ -33,21 +33,14 @@ class BraketLocalBackend(ChipCompiler, LocalBackend):
 
         simulator = LocalSimulator("braket_sv")
         chances: dict[str, np.ndarray] = {}
-        results = []
-        for piece, (ops, positions), seed in zip(
-            request.pieces, self.programs(request), piece_seeds(request), strict=True
-        ):
-            source = to_qasm(
-                touching(ops, positions, self.chip), positions, verbatim=False, probabilities=True
-            )
+        results, programs = [], self.programs(request)
+        for piece, (ops, read), seed in zip(request.pieces, programs, piece_seeds(request), strict=True):
+            source = to_qasm(touching(ops, read, self.chip), read, verbatim=False, probabilities=True)
             if source not in chances:
-                chances[source] = simulator.run(Program(source=source), shots=0).result().values[0]
-            drawn = np.random.default_rng(seed).multinomial(
-                piece.shots, chances[source] / chances[source].sum()
-            )
+                found = simulator.run(Program(source=source), shots=0).result().values[0]
+                chances[source] = found / found.sum()
+            drawn = np.random.default_rng(seed).multinomial(piece.shots, chances[source])
             seen = np.flatnonzero(drawn)
             # Braket's first qubit is the highest bit of an index.
-            results.append(
-                Counts.from_bits(seen[:, None] >> np.arange(len(positions))[::-1] & 1, drawn[seen])
-            )
+            results.append(Counts.from_bits(seen[:, None] >> np.arange(len(read))[::-1] & 1, drawn[seen]))
         return results

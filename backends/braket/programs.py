@@ -17,10 +17,9 @@ def to_qasm(
     ops: Sequence[Op], positions: Sequence[int], *, verbatim: bool, probabilities: bool = False
 ) -> str:
     """Verbatim gates go on the device's own qubits and are not compiled again. Bit i reads `positions[i]`."""
-    if verbatim:
-        names = {qubit: f"${qubit}" for qubit in _wires(ops, positions)}
-    else:
-        names = {qubit: f"q[{wire}]" for wire, qubit in enumerate(_wires(ops, positions))}
+    # The measured qubits come first: a simulator wants those in use numbered without gaps.
+    wires = dict.fromkeys([*positions, *(qubit for op in ops for qubit in op.qubits)])
+    names = {qubit: f"${qubit}" if verbatim else f"q[{wire}]" for wire, qubit in enumerate(wires)}
     gates = []
     for name, on, angles in ops:
         arguments = f"({', '.join(map(repr, angles))})" if angles else ""
@@ -33,11 +32,6 @@ def to_qasm(
         return "\n".join(["OPENQASM 3.0;", *body, asked])
     reads = [f"b[{bit}] = measure {names[qubit]};" for bit, qubit in enumerate(positions)]
     return "\n".join(["OPENQASM 3.0;", f"bit[{len(positions)}] b;", *body, *reads])
-
-
-def _wires(ops: Sequence[Op], positions: Sequence[int]) -> list[int]:
-    """The measured qubits, then the others in use: a simulator wants them numbered without gaps."""
-    return list(dict.fromkeys([*positions, *(qubit for op in ops for qubit in op.qubits)]))
 
 
 def read_counts(result: Mapping[str, Any], labels: Sequence[int], shots: int) -> Counts | None:

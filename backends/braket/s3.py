@@ -44,13 +44,13 @@ class Results:
 
     def seconds(self) -> float | None:
         """How long a simulator says that it ran; None if it does not."""
-        programs = [self._follow(self._folder, each) for each in (self._top or {}).get("programResults", ())]
+        entries = (self._top or {}).get("programResults", ())
+        programs = [self._follow(self._folder, entry) for entry in entries]
         for documents in ([self._top], programs):
-            metadata = [
-                ((each or {}).get("additionalMetadata") or {}).get("simulatorMetadata") for each in documents
-            ]
+            extras = [(document or {}).get("additionalMetadata") or {} for document in documents]
+            metadata = [extra.get("simulatorMetadata") for extra in extras]
             if any(metadata):
-                return sum(each["executionDuration"] for each in metadata if each) / 1000
+                return sum(entry["executionDuration"] for entry in metadata if entry) / 1000
         return None
 
     def counts(self, labels: Sequence[Sequence[int]], shots: int) -> list[Counts | None]:

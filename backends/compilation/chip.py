@@ -65,25 +65,17 @@ class Chip:
         """The working couplers, with their penalties as weights."""
         import networkx as nx
 
-        graph = nx.Graph()
-        graph.add_nodes_from(self.neighbours)
-        graph.add_weighted_edges_from(
-            (a, b, w) for a, near in self.neighbours.items() for b, w in near.items()
-        )
+        graph = nx.empty_graph(self.neighbours)
+        for a, near in self.neighbours.items():
+            graph.add_weighted_edges_from((a, b, weight) for b, weight in near.items())
         return graph
 
     @cached_property
     def components(self) -> list[list[int]]:
         """The sets of qubits that working couplers join, the largest first."""
-        components, seen = [], set()
-        for first in self.neighbours:
-            component = [] if first in seen else [first]
-            seen.add(first)
-            for qubit in component:
-                component += [near for near in self.neighbours[qubit] if near not in seen]
-                seen.update(self.neighbours[qubit])
-            components.append(sorted(component))
-        return sorted(filter(None, components), key=len, reverse=True)
+        import networkx as nx
+
+        return sorted(map(sorted, nx.connected_components(self.graph)), key=len, reverse=True)
 
     @cached_property
     def has_dead_couplers(self) -> bool:
@@ -92,9 +84,8 @@ class Chip:
     @cached_property
     def typical_penalty(self) -> float:
         """The median over the working couplers."""
-        return median(
-            [weight for near in self.neighbours.values() for weight in near.values()] or [penalty(0)]
-        )
+        weights = [weight for near in self.neighbours.values() for weight in near.values()]
+        return median(weights or [penalty(0)])
 
     @cached_property
     def fingerprint(self) -> bytes:
@@ -194,7 +185,7 @@ class Chip:
             "readout_errors": {str(qubit): error for qubit, error in self.readout_errors.items()},
             "pulse_errors": {str(qubit): error for qubit, error in self.pulse_errors.items()},
             "couplers": [[a, b, error] for (a, b), error in self.couplers.items()],
-            "offered": {name: [[*on, e] for on, e in each.items()] for name, each in self.offered.items()},
+            "offered": {name: [[*on, e] for on, e in table.items()] for name, table in self.offered.items()},
             "timing": self.timing.to_json(),
             "guessed": list(self.guessed),
             "as_written": self.as_written,

@@ -23,7 +23,7 @@ from backends.compilation.operations import (
     wires_of,
 )
 from backends.compilation.verification import verify
-from backends.protocol import CompiledExperiment, CompiledState, Refused, Request
+from backends.protocol import CompiledExperiment, CompiledState, Piece, Refused, Request
 from schedules.errors import InputError
 from schedules.schedule import Experiment
 
@@ -58,9 +58,8 @@ class ChipCompiler:
                 "assumed figures. The corrections come from what is measured",
             )
         layout = chip.layout(positions, as_run)
-        return CompiledState(
-            encode(ops), positions, layout, two_qubit_gates(ops), in_step, not kept, warnings
-        )
+        gates = two_qubit_gates(ops)
+        return CompiledState(encode(ops), positions, layout, gates, in_step, not kept, warnings)
 
     def place(self, preparation: Preparation, seed: int, like: Placed | None) -> Placed:
         """The state circuit in native gates on the chip's qubits."""
@@ -71,8 +70,7 @@ class ChipCompiler:
     def compile(self, state: CompiledState, experiments: Sequence[Experiment]) -> list[CompiledExperiment]:
         """A layer that undoes a later one runs on that one's couplers, so that both have the same noise."""
         from backends.compilation.amplify.twin import twin_of
-        from backends.compilation.layers import fit_layer, inverted
-        from backends.compilation.orbitals import fit_rotation
+        from backends.compilation.layers import fit_layer, fit_rotation, inverted
 
         chip = self.chip
         fitted: dict[bytes, list[Op]] = {}
@@ -88,31 +86,26 @@ class ChipCompiler:
             ops = fit_rotation(experiment.rotation, state.positions, chip) + ops
             if experiment.twin:
                 if (key := encode(ops)) not in twins:
-                    twins[key] = twin_of(
-                        [*decode(state.program), *ops], state.positions, experiment.twin, chip
-                    )
+                    whole = [*decode(state.program), *ops]
+                    twins[key] = twin_of(whole, state.positions, experiment.twin, chip)
                 ops = twins[key]
             on_state = experiment.on_state and not experiment.twin
             compiled.append(CompiledExperiment(encode(ops), on_state, two_qubit_gates(ops), experiment.gain))
         return compiled
 
     def programs(self, request: Request) -> list[Program]:
-        """Each piece as it will run.
-
-        A qubit or coupler may have been withdrawn since compiling, and IBM's Sampler would not notice.
-        """
-        chip, decoded = self.chip, cache(decode)
+        """Each piece as it will run."""
+        chip = self.chip
 
         @cache
         def folder_of(written: bytes, added: bytes, positions: tuple[int, ...], in_step: bool) -> Folder:
-            return Folder(
-                into_layers(decoded(written), decoded(added), positions, chip, in_step=in_step), chip
-            )
+            layers = into_layers(decode(written), decode(added), positions, chip, in_step=in_step)
+            return Folder(layers, chip)
 
         @cache
         def parted(written: bytes, added: bytes, positions: tuple[int, ...], merges: bool) -> _Parted:
-            fixed = () if merges else decoded(written)
-            body, last = _parted([*decoded(written), *decoded(added)][len(fixed) :], positions)
+            fixed = () if merges else decode(written)
+            body, last = _parted([*decode(written), *decode(added)][len(fixed) :], positions)
             return [*fixed, *body], last
 
         @cache
@@ -124,29 +117,34 @@ class ChipCompiler:
         for piece in request.pieces:
             state, experiment = piece.state, piece.experiment
             positions, flips = state.positions, dict(zip(state.positions, piece.flips, strict=False))
-            written, added = (
-                (state.program, experiment.program) if experiment.on_state else (experiment.program, b"[]")
-            )
+            written, added = state.program, experiment.program
+            if not experiment.on_state:
+                written, added = experiment.program, b"[]"
             if experiment.gain and piece.twirl:
-                excited = None
-                if piece.excited >= 0:
-                    others = sorted(wires_of(decoded(state.program)).difference(positions))
-                    excited = [*positions, *others][piece.excited]
                 folder = folder_of(written, added, positions, state.in_step)
-                ops = folder.twirled(experiment.gain, piece.twirl, flips, excited)
+                ops = folder.twirled(experiment.gain, piece.twirl, flips, _excited_qubit(piece))
             else:
                 body, last = parted(written, added, positions, state.merges or not experiment.on_state)
-                ops = body + [
-                    op for qubit in positions for op in ending(last[qubit], qubit, flips.get(qubit))
-                ]
+                endings = (op for qubit in positions for op in ending(last[qubit], qubit, flips.get(qubit)))
+                ops = [*body, *endings]
             programs.append(Program(finish(ops, chip), positions))
-        used = {(op.name, op.qubits) for ops, _ in programs for op in ops if op.name != "barrier"}
-        used.update(("measure", (qubit,)) for _, positions in programs for qubit in positions)
-        if gone := [on for name, on in used if not chip.still_has(name, on)]:
-            raise Refused(
-                f"{chip.name} no longer offers qubit {' with '.join(map(str, min(gone)))}: plan again"
-            )
+        _check_offered(programs, chip)
         return programs
+
+
+def _excited_qubit(piece: Piece) -> int | None:
+    if piece.excited < 0:
+        return None
+    others = sorted(wires_of(decode(piece.state.program)).difference(piece.state.positions))
+    return [*piece.state.positions, *others][piece.excited]
+
+
+def _check_offered(programs: Sequence[Program], chip: Chip) -> None:
+    """A qubit or coupler may have been withdrawn since compiling, and IBM's Sampler would not notice."""
+    used = {(op.name, op.qubits) for ops, _ in programs for op in ops if op.name != "barrier"}
+    used.update(("measure", (qubit,)) for _, positions in programs for qubit in positions)
+    if gone := [on for name, on in used if not chip.still_has(name, on)]:
+        raise Refused(f"{chip.name} no longer offers qubit {' with '.join(map(str, min(gone)))}: plan again")
 
 
 def _parted(ops: Sequence[Op], measured: Sequence[int]) -> _Parted:

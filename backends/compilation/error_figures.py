@@ -54,7 +54,7 @@ def new_faults(
     """
     old, new = _figures(before), _figures(now)
     faults = []
-    for on in sorted({tuple(sorted(each)) for each in used} & old.keys(), key=lambda on: (len(on), on)):
+    for on in sorted({tuple(sorted(on)) for on in used} & old.keys(), key=lambda on: (len(on), on)):
         name = f"qubit {on[0]}" if len(on) == 1 else f"the coupler of qubits {on[0]} and {on[1]}"
         if on not in new:
             faults.append(f"{name} has been withdrawn")

@@ -21,7 +21,7 @@ from backends.compilation.operations import FENCES, Op, matrix, unitary_of
 from schedules.pauli.bits import Complexes
 
 _ROUND_OFF = 1e-10
-_ISWAPS = {(name, each.angles) for name, each in ENTANGLERS.items() if each.between}
+_ISWAPS = {(name, gate.angles) for name, gate in ENTANGLERS.items() if gate.between}
 
 
 def finish(ops: Sequence[Op], chip: Chip) -> list[Op]:
@@ -61,7 +61,7 @@ def with_rz_last(ops: Sequence[Op], chip: Chip) -> list[Op]:
             done.append(op)
             continue
         (qubit,) = op.qubits
-        if op.name != "rz" and any(each.qubits and each.name != "rz" for each in waiting[qubit]):
+        if op.name != "rz" and any(gate.qubits and gate.name != "rz" for gate in waiting[qubit]):
             settle(qubit, "z")
         waiting[qubit].append(op)
     for qubit in sorted(waiting):

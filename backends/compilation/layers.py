@@ -1,4 +1,7 @@
-"""Compiling a Clifford layer so that every qubit ends where it began."""
+"""Compiling a Clifford layer, or an orbital rotation, so that every qubit ends where it began.
+
+Cliffords are shortened by TKET (Sivarajah et al., arXiv:2003.10611). Its routing and Qiskit's would move qubits.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +16,7 @@ from backends.compilation.native import spell
 from backends.compilation.operations import Op, two_qubit_gates, wires_of
 from schedules.errors import InputError
 from schedules.pauli.clifford import Clifford
+from schedules.pauli.rotation import Rotation
 
 _INVERSES = {"s": "sdg", "sdg": "s", "sx": "sxdg", "sxdg": "sx"}
 _TKET_NAMES = {"sdg": "Sdg", "sxdg": "SXdg"}
@@ -24,6 +28,12 @@ def fit_layer(layer: Clifford, positions: Sequence[int], chip: Chip) -> list[Op]
     if _is_forest(given):
         return given
     return min(given, bridged(_optimized(given), chip), key=lambda ops: chip.cost(spell(ops, chip)))
+
+
+def fit_rotation(rotation: Rotation | None, positions: Sequence[int], chip: Chip) -> list[Op]:
+    """The orbital rotation with which a setting may begin, in native gates on working couplers."""
+    gates = (Op(name, tuple(positions[q] for q in on), angles) for name, on, angles in rotation or ())
+    return spell(bridged(gates, chip), chip)
 
 
 def inverted(ops: Sequence[Op]) -> list[Op]:

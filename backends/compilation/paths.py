@@ -70,10 +70,8 @@ def occupancies(ops: Sequence[Op], positions: Sequence[int], strings: Paulis) ->
     for step in TIMELESS.steps(ops, positions):
         walk.back(step)
         if (op := step.ops[0]).entangles:
-            yield (
-                op,
-                np.array([(walk.letters[q] > 0).reshape(len(strings), -1).mean(axis=1) for q in op.qubits]),
-            )
+            acts = np.array([walk.letters[qubit] > 0 for qubit in op.qubits])
+            yield op, acts.reshape(2, len(strings), -1).mean(axis=2)
 
 
 class _Walk:

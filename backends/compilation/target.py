@@ -16,7 +16,7 @@ from backends.compilation.error_figures import POOR_COUPLER, POOR_PULSE, POOR_RE
 from backends.compilation.native import ENTANGLERS, pulse_names
 from backends.compilation.operations import Op, qiskit_gate, wires_of
 from backends.compilation.target_gates import Native, native_gates
-from backends.compilation.timing import timing_of_kind
+from backends.compilation.timing import Timing, timing_of_kind
 
 # A simulator that states no width is taken to have the first number of qubits. One that couples them all is taken
 # to have at most the second, since a chip lists every pair.
@@ -46,12 +46,8 @@ def chip_of(name: str, target: Target, *, hardware: bool = False, pulses: str | 
         pulses: A key of `PULSES`, in place of the one that takes the fewest pulses.
     """
     natives, width = native_gates(target), target.num_qubits or _DEFAULT_QUBITS
-    usable_sets = (
-        each for each in _PULSE_SETS if natives.keys() >= set(each[1]) and pulses in (None, each[0])
-    )
-    pulses, (pulse, *_) = next(usable_sets, ("sx", ("sx",)))
+    pulses, pulse = _pulse(natives, pulses)
     entangler, gate = _entangler(target, natives, pulses)
-    pulse = natives[pulse].name if pulse in natives else ""
     couplers = _errors(target, gate, POOR_COUPLER * hardware)
     if () in couplers:
         pairs = coupled_pairs(target)
@@ -60,20 +56,12 @@ def chip_of(name: str, target: Target, *, hardware: bool = False, pulses: str | 
 
     def by_qubit(gate: str, default: float) -> dict[int, float]:
         errors = _errors(target, gate, default * hardware) or {(): default * hardware}
-        return (
-            dict.fromkeys(range(width), errors[()]) if () in errors else {on[0]: errors[on] for on in errors}
-        )
+        if () in errors:
+            return dict.fromkeys(range(width), errors[()])
+        return {on[0]: error for on, error in errors.items()}
 
     readout, pulse_errors = by_qubit("measure", POOR_READOUT), by_qubit(pulse, POOR_PULSE)
     usable = readout.keys() & pulse_errors.keys() & set(range(width))
-    lifetimes = [((qubit,), each) for qubit, each in enumerate(target.qubit_properties or ()) if each]
-    timing = timing_of_kind(pulses, entangler).with_figures(
-        pulse=_durations(target, pulse),
-        gate=_durations(target, gate),
-        readout=_durations(target, "measure"),
-        t1={on: each.t1 for on, each in lifetimes},
-        t2={on: each.t2 for on, each in lifetimes},
-    )
     kinds = {"gate errors": gate, "pulse errors": pulse, "readout errors": "measure"}
     chip = Chip(
         name,
@@ -82,7 +70,7 @@ def chip_of(name: str, target: Target, *, hardware: bool = False, pulses: str | 
         readout_errors={qubit: readout[qubit] for qubit in sorted(usable)},
         pulse_errors={qubit: pulse_errors[qubit] for qubit in sorted(usable)},
         couplers={(a, b): error for (a, b), error in couplers.items() if a in usable and b in usable},
-        timing=replace(timing, tick=target.dt or 0.0, barriers=True),
+        timing=_timing(target, timing_of_kind(pulses, entangler), pulse, gate),
         guessed=tuple(kind for kind, of in kinds.items() if hardware and of and not _has_errors(target, of)),
     )
     return replace(chip, offered=_offered(target, natives, chip, hardware))
@@ -135,6 +123,14 @@ def _instruction(op: Op, width: int, native: Native | None) -> CircuitInstructio
     return CircuitInstruction(gate, QuantumRegister(width, "q")[list(op.qubits)])
 
 
+def _pulse(natives: Mapping[str, Native], wanted: str | None) -> tuple[str, str]:
+    """The key of `PULSES` to use, and the target's name for its pulse; which is "" if it has none."""
+    for pulses, gates in _PULSE_SETS:
+        if natives.keys() >= set(gates) and wanted in (None, pulses):
+            return pulses, natives[gates[0]].name
+    return "sx", natives["sx"].name if "sx" in natives else ""
+
+
 def _entangler(target: Target, natives: Mapping[str, Native], pulses: str) -> tuple[str, str]:
     """Our name for the two-qubit gate to use, and the target's; which is "" if it has none."""
     # IonQ's pulses can only have their phases shifted, which the other gates would not allow.
@@ -155,9 +151,8 @@ def _offered(
 ) -> dict[str, dict[tuple[int, ...], float]]:
     offered = {"delay": {tuple[int, ...](): 0.0}} if "delay" in target else {}
     for name, native in natives.items():
-        spelled = name in ("rz", *pulse_names(chip)) or (
-            name == chip.entangler and not ENTANGLERS[name].angles
-        )
+        fixed = name == chip.entangler and not ENTANGLERS[name].angles
+        spelled = fixed or name in ("rz", *pulse_names(chip))
         allowed = name in ("rzz", "ms", chip.entangler) if chip.pulses == "gpi" else True
         if native.any_angle and allowed and not spelled:
             poor = POOR_COUPLER if _width(target, native.name) == 2 else POOR_PULSE
@@ -169,16 +164,25 @@ def _width(target: Target, name: str) -> object:
     return target.operation_from_name(name).num_qubits
 
 
+def _timing(target: Target, kind: Timing, pulse: str, gate: str) -> Timing:
+    qubits = {(qubit,): listed for qubit, listed in enumerate(target.qubit_properties or ()) if listed}
+    return replace(kind, tick=target.dt or 0.0, barriers=True).with_figures(
+        pulse=_listed(target, pulse, "duration"),
+        gate=_listed(target, gate, "duration"),
+        readout=_listed(target, "measure", "duration"),
+        t1={on: listed.t1 for on, listed in qubits.items()},
+        t2={on: listed.t2 for on, listed in qubits.items()},
+    )
+
+
 def _has_errors(target: Target, gate: str) -> bool:
-    return gate in target and any(each and each.error is not None for each in target[gate].values())
-
-
-def _durations(target: Target, gate: str) -> dict[tuple[int, ...], float | None]:
-    listed = target[gate].items() if gate in target else ()
-    return {on or (): properties and properties.duration for on, properties in listed}
+    return any(error is not None for error in _listed(target, gate, "error").values())
 
 
 def _errors(target: Target, gate: str, default: float) -> dict[tuple[int, ...], float]:
+    return filled(_listed(target, gate, "error"), default)
+
+
+def _listed(target: Target, gate: str, figure: str) -> dict[tuple[int, ...], float | None]:
     """Empty for a gate that is absent. The key () stands for any qubits."""
-    listed = target[gate].items() if gate in target else ()
-    return filled({on or (): properties and properties.error for on, properties in listed}, default)
+    return {on or (): getattr(properties, figure, None) for on, properties in target.get(gate, {}).items()}

@@ -14,7 +14,7 @@ from backends.compilation.native import ENTANGLERS
 from backends.compilation.operations import alike, matrix, standard_gates
 
 _BY_ANGLES = {1: ("gpi", "gpi2", "rz", "rx", "ry", "rzz", "rxx", "ryy", "cp"), 2: ("r",), 3: ("ms", "u")}
-_FIXED = {"sx": (), "x": (), **{name: each.angles for name, each in ENTANGLERS.items()}}
+_FIXED = {"sx": (), "x": (), **{name: gate.angles for name, gate in ENTANGLERS.items()}}
 # Vendors count angles in radians, turns or half turns.
 _UNITS = (1.0, tau, pi)
 # Angles at which no two of those gates agree.

@@ -45,9 +45,7 @@ class Timing:
 
     def with_figures(self, **figures: Mapping[tuple[int, ...], float | None]) -> Timing:
         """With a device's own figures in place of these. One for the key () stands for the whole device."""
-        known = {
-            name: {on: float(time) for on, time in each.items() if time} for name, each in figures.items()
-        }
+        known = {name: {on: float(t) for on, t in times.items() if t} for name, times in figures.items()}
         medians = {name: median(times.values()) for name, times in known.items() if times}
         assumed = tuple(name for name in self.assumed if name not in medians)
         return replace(self, typical=self.typical | medians, listed=known, assumed=assumed)

@@ -1,4 +1,7 @@
-"""Checking with Stim, from the native gates' matrices, that a compiled circuit reads what it should."""
+"""Checking, from the native gates' matrices, that a compiled circuit reads what it should.
+
+The stabiliser tableaus are Stim's (Gidney, Quantum 5, 497, 2021).
+"""
 
 from __future__ import annotations
 

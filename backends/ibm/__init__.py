@@ -1,1 +1,1 @@
-"""IBM Quantum's devices, their snapshots, and any other Qiskit backend."""
+"""IBM Quantum's devices, and their snapshots."""

@@ -45,9 +45,8 @@ def causes(error: BaseException | None) -> Iterator[BaseException]:
 
 def http_response(error: BaseException) -> Any:
     """The reply behind an error, or None if none came."""
-    replies = (
-        getattr(cause, name, None) for cause in causes(error) for name in ("response", "http_response")
-    )
+    names = ("response", "http_response")
+    replies = (getattr(cause, name, None) for cause in causes(error) for name in names)
     return next((reply for reply in replies if hasattr(reply, "status_code")), None)
 
 
@@ -57,7 +56,7 @@ def explain(error: BaseException) -> str:
     if reply is None:
         return str(getattr(error, "message", error))[:_LONGEST_REASON]
     try:
-        parts = [each.get(key) for each in reply.json()["errors"] for key in ("message", "solution")]
+        parts = [entry.get(key) for entry in reply.json()["errors"] for key in ("message", "solution")]
         reason = " ".join(filter(None, parts)) or reply.text
     except (ValueError, LookupError, TypeError, AttributeError):
         reason = reply.text

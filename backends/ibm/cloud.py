@@ -51,6 +51,9 @@ LIMITS = Limits(
     max_bytes=50_000_000,
     max_seconds=_MAX_JOB_SECONDS,
 )
+_TWIRLED_LIMITS = replace(
+    LIMITS, min_shots=SHOT_MULTIPLE, shot_multiple=SHOT_MULTIPLE, good_shots=TWIRL_SHOTS
+)
 # The pay-as-you-go price, and IBM's figure for loading a job. The time of a shot comes from the device.
 PRICES = Prices(per_second=96 / 60, job_seconds=2.0)
 _RAN_TOO_LONG = 1305
@@ -111,15 +114,10 @@ class IbmBackend(ChipCompiler):
         pricing = self._read_pricing()
         with calling(client_of(backend), f"read the status of {self._name}"):
             listed = _listed(backend, pricing)
-        limits = LIMITS
-        if self._suppression.gate_twirling:
-            limits = replace(
-                limits, min_shots=SHOT_MULTIPLE, shot_multiple=SHOT_MULTIPLE, good_shots=TWIRL_SHOTS
-            )
         return replace(
             listed,
             qubits=len(chip.readout_errors),
-            limits=limits,
+            limits=_TWIRLED_LIMITS if self._suppression.gate_twirling else LIMITS,
             prices=replace(listed.prices, shot_seconds=pause + chip.timing.typical["readout"]),
             snapshot=chip.snapshot(),
             allowance=seconds_left(self._instance_usage(client_of(backend))),
@@ -136,14 +134,11 @@ class IbmBackend(ChipCompiler):
             }
             timing = timing.with_figures(**timing.listed | {"gate": gates})
         qubits = self._backend.target.num_qubits
-        return [
-            Demand(
-                pause + timing.duration(*program),
-                len(program.ops),
-                suppression.request_bytes(program, qubits),
-            )
-            for program in self.programs(request)
-        ]
+        demands = []
+        for program in self.programs(request):
+            size = suppression.request_bytes(program, qubits)
+            demands.append(Demand(pause + timing.duration(*program), len(program.ops), size))
+        return demands
 
     def submit(self, request: Request) -> Handle:
         (shots,) = {piece.shots for piece in request.pieces}
@@ -202,17 +197,13 @@ class IbmBackend(ChipCompiler):
         ended: Any = "cancelled" if word.startswith("cancelled") else _STATES.get(word, "queued")
         if ended in ("queued", "running"):
             return JobStatus(ended)
-        seconds = units = None
-        with suppress(Refused), calling(client, f"read the usage of the job {handle['id']}"):
-            seconds, units = job_usage(client.job_metadata(handle["id"]))
-        if seconds is None and units is not None and (size := unit_seconds(self._instance_usage(client))):
-            seconds = units * size
+        seconds, units = self._job_usage(client, handle["id"])
         message = " ".join(filter(None, (state.get("reason"), state.get("reason_solution"))))
         status = JobStatus(ended, message, seconds=seconds, units=units)
         if _RAN_TOO_LONG in (state.get("reason_code"), state.get("reasonCode")) or "too long" in word:
             return replace(status, state="failed", message=message or "Ran too long", timed_out=True)
         # A job that its batch took along when it expired was not cancelled by anyone.
-        expired = handle.get("batch") and any(each in message.lower() for each in ("session", "batch"))
+        expired = handle.get("batch") and any(cause in message.lower() for cause in ("session", "batch"))
         return replace(status, state="failed") if expired and ended == "cancelled" else status
 
     def fetch(self, handle: Handle, request: Request) -> list[Counts | None]:
@@ -230,7 +221,7 @@ class IbmBackend(ChipCompiler):
             raise Unavailable(f"the result of the job {handle['id']} is not there yet")
         with suppress(ValueError):
             counts, widths = piece_counts(result), [len(piece.state.positions) for piece in request.pieces]
-            if {index: each.qubits for index, each in counts.items()} == dict(enumerate(widths)):
+            if {index: seen.qubits for index, seen in counts.items()} == dict(enumerate(widths)):
                 return [counts[index] for index in range(len(counts))]
         raise Refused(f"the result of the job {handle['id']} does not match the circuits that were sent")
 
@@ -264,10 +255,8 @@ class IbmBackend(ChipCompiler):
                 internals.install(backend, *json.loads(documents))
                 rep_delay = getattr(backend.configuration(), "default_rep_delay", None)
                 chip = chip_of(self._name, backend.target, hardware=True, pulses="sx")
-                self._calibration, self._documents = (
-                    (chip, between_shots(backend.target, rep_delay)),
-                    documents,
-                )
+                self._calibration = chip, between_shots(backend.target, rep_delay)
+                self._documents = documents
         return self._calibration
 
     def _read_pricing(self) -> str:
@@ -276,14 +265,21 @@ class IbmBackend(ChipCompiler):
         just_read = self._pricing is None and isinstance(self._given, str)
         for attempt in range(3):
             with reading("read the instance's plan"):
-                listed = (
-                    service.instances() if just_read and not attempt else internals.fresh_instances(service)
-                )
-            pricing = next((each["pricing_type"] for each in listed if each["crn"] == instance), "unknown")
+                cached = just_read and not attempt
+                listed = service.instances() if cached else internals.fresh_instances(service)
+            pricing = next((entry["pricing_type"] for entry in listed if entry["crn"] == instance), "unknown")
             if pricing != "unknown":
                 break
         self._pricing = pricing
         return pricing
+
+    def _job_usage(self, client: Any, job: str) -> tuple[float | None, float | None]:
+        seconds = units = None
+        with suppress(Refused), calling(client, f"read the usage of the job {job}"):
+            seconds, units = job_usage(client.job_metadata(job))
+        if seconds is None and units is not None and (size := unit_seconds(self._instance_usage(client))):
+            seconds = units * size
+        return seconds, units
 
     def _instance_usage(self, client: Any) -> dict[str, Any]:
         with suppress(Refused), calling(client, "read the instance's usage"):
@@ -303,9 +299,8 @@ def list_ibm() -> list[Device]:
 
 def _listed(backend: IBMBackend, pricing: str) -> Device:
     status = backend.status()
-    prices = replace(
-        PRICES, shot_seconds=getattr(backend.configuration(), "default_rep_delay", None) or REP_DELAY
-    )
+    rep_delay = getattr(backend.configuration(), "default_rep_delay", None)
+    prices = replace(PRICES, shot_seconds=rep_delay or REP_DELAY)
     word = "online" if status.status_msg == "active" else "paused"
     return Device(
         backend.name,

@@ -46,13 +46,13 @@ class FakeBackend(ChipCompiler, LocalBackend):
     def describe(self) -> Device:
         chip, limits = self.chip, Limits(mixed_shots=True)
         prices = Prices(shot_seconds=self._pause + chip.timing.typical["readout"])
-        return Device(
-            chip.name, len(chip.readout_errors), True, chip.noisy, limits, prices, snapshot=chip.snapshot()
-        )
+        qubits = len(chip.readout_errors)
+        return Device(chip.name, qubits, True, chip.noisy, limits, prices, snapshot=chip.snapshot())
 
     def demands(self, request: Request) -> list[Demand]:
         """The time that the device would take, for a rehearsal."""
-        return [Demand(self._pause + self.chip.timing.duration(*each)) for each in self.programs(request)]
+        timing = self.chip.timing
+        return [Demand(self._pause + timing.duration(*program)) for program in self.programs(request)]
 
     def run(self, request: Request) -> list[Counts]:
         seeds = piece_seeds(request)

@@ -39,7 +39,7 @@ class LocalSampler:
 
     def affords(self, programs: Sequence[Program], shots: Sequence[int]) -> bool:
         """Whether the programs are narrow, or else can be simulated in about ten minutes."""
-        return sum(count * _seconds_a_shot(*each) for each, count in zip(programs, shots, strict=True)) < 600
+        return bool(np.dot(shots, [_seconds_a_shot(*program) for program in programs]) < 600)
 
     def run(
         self,

@@ -53,9 +53,8 @@ def piece_counts(result: Iterable[Any]) -> dict[int, Counts]:
     for place, entry in enumerate(result):
         bits, indices = entry.data.c, (entry.metadata.get("circuit_metadata") or {}).get("pieces", [place])
         rows = bits.array.reshape(-1, *bits.array.shape[-2:])
-        counts.update(
-            {int(index): counts_of_bits(row, bits.num_bits) for index, row in zip(indices, rows, strict=True)}
-        )
+        for index, row in zip(indices, rows, strict=True):
+            counts[int(index)] = counts_of_bits(row, bits.num_bits)
     return counts
 
 

@@ -1,4 +1,8 @@
-"""IBM's Sampler, set up alike for a device and for its snapshot."""
+"""IBM's Sampler, set up alike for a device and for its snapshot.
+
+It can add dynamical decoupling (Viola, Knill and Lloyd, Phys. Rev. Lett. 82, 2417, 1999) and Pauli twirls of the
+two-qubit gates (Wallman and Emerson, Phys. Rev. A 94, 052325, 2016).
+"""
 
 from __future__ import annotations
 
@@ -54,9 +58,8 @@ class Suppression:
             depths = dict.fromkeys(wires_of(program.ops).union(program.positions), 0)
             for op in program.ops:
                 if len(op.qubits) > 1:
-                    depths.update(
-                        dict.fromkeys(op.qubits, max(map(depths.__getitem__, op.qubits)) + op.entangles)
-                    )
+                    depth = max(depths[qubit] for qubit in op.qubits) + op.entangles
+                    depths.update(dict.fromkeys(op.qubits, depth))
             size += (max(depths.values()) + 1) * (_TWIRL_BYTES_A_LAYER + _TWIRL_BYTES_A_QUBIT * len(depths))
         return size
 

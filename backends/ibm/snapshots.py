@@ -9,10 +9,10 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import InstructionProperties, QubitProperties, Target
 from qiskit.utils import apply_prefix
 
+from backends.compilation.operations import standard_gates
 from schedules.errors import InputError
 
 _PREFIX = "fake_"
@@ -42,9 +42,8 @@ def load_snapshot(name: str) -> Snapshot:
     configuration, properties = (
         json.loads(min(folders[name].glob(f"{kind}_*.json")).read_bytes()) for kind in ("conf", "props")
     )
-    return Snapshot(
-        name, _target(configuration, properties), configuration.get("default_rep_delay", 0) * 1e-6
-    )
+    rep_delay = configuration.get("default_rep_delay", 0) * 1e-6
+    return Snapshot(name, _target(configuration, properties), rep_delay)
 
 
 def _target(configuration: dict[str, Any], properties: dict[str, Any]) -> Target:
@@ -59,19 +58,17 @@ def _target(configuration: dict[str, Any], properties: dict[str, Any]) -> Target
         offered[gate["gate"]][on] = InstructionProperties(values.get("gate_length"), values.get("gate_error"))
         if not (working.issuperset(on) and values.get("operational", True)):
             del offered[gate["gate"]][on]
-    offered["measure"] = {
-        (qubit,): InstructionProperties(
-            qubits[qubit].get("readout_length"), qubits[qubit].get("readout_error")
-        )
-        for qubit in sorted(working)
-    }
+    offered["measure"] = {}
+    for qubit in sorted(working):
+        length, error = qubits[qubit].get("readout_length"), qubits[qubit].get("readout_error")
+        offered["measure"][qubit,] = InstructionProperties(length, error)
     offered["delay"] = dict.fromkeys(offered["measure"])
     target = Target(
         num_qubits=configuration["n_qubits"],
         dt=configuration["dt"] * 1e-9 if "dt" in configuration else None,
         qubit_properties=[QubitProperties(q.get("T1"), q.get("T2"), q.get("frequency")) for q in qubits],
     )
-    gates = get_standard_gate_name_mapping()
+    gates = standard_gates()
     for name in sorted({*configuration["basis_gates"], "measure", "delay"} & gates.keys()):
         target.add_instruction(gates[name], offered[name] or None)
     return target

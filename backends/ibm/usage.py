@@ -16,7 +16,7 @@ _SECONDS_IN_A_UNIT = 60.0
 
 def between_shots(target: Target, rep_delay: float | None) -> float:
     """The seconds that IBM's published estimate adds to a circuit's length: the wait and a reset."""
-    resets = [each.duration for each in target["reset"].values() if each] if "reset" in target else []
+    resets = [reset.duration for reset in target["reset"].values() if reset] if "reset" in target else []
     return (rep_delay or REP_DELAY) + median([*filter(None, resets)] or [0.0])
 
 

@@ -2,7 +2,8 @@
 
 A layer L becomes L (L^-1 L)^k, with new frames for every copy (layer folding: Giurgica-Tiron et al.,
 arXiv:2005.10921). Noise that is not amplified stays in an extrapolated value, so each copy has as many pulses on
-each qubit as the layer itself, takes as long, and echoes the same waiting qubits.
+each qubit as the layer itself, takes as long, and echoes the same waiting qubits. An echo is an X that is
+applied or not at random (random dynamical decoupling: Viola and Knill, Phys. Rev. Lett. 94, 060502, 2005).
 
 For a gain g, k is (g - 1) / 2 on average. If that is not whole, a random part of the layers gets one pair more.
 Each circuit then has the same number of those, and each layer is among them in the same part of a draw's rows.
@@ -43,9 +44,8 @@ def one_twirl(
     ops: Sequence[Op], positions: Sequence[int], chip: Chip, *, in_step: bool, gain: float = 1
 ) -> list[Op]:
     """A typical one of the circuit's twirls, from which its noise, length and size are predicted."""
-    return Folder(into_layers(ops, (), positions, chip, in_step=in_step), chip).twirled(
-        gain, Twirl(1, 2, 0), {}
-    )
+    layers = into_layers(ops, (), positions, chip, in_step=in_step)
+    return Folder(layers, chip).twirled(gain, Twirl(1, 2, 0), {})
 
 
 class Folder:
@@ -68,21 +68,12 @@ class Folder:
             flips: For each qubit that is measured, whether it gets an X at the end.
             excited: A qubit that starts in |1>, which costs no pulse: its first run undoes an X that is not there.
         """
-        layers, copies = self._circuit.layers, 1 + 2 * ceil((gain - 1) / 2)
-        gates = sum(len(layer.gates) for layer in layers)
-        echoes = sum(len(layer.runs) + len(layer.waiting) for layer in layers)
-        draws = (
-            _gate_twirls(twirl.seed, twirl.size, gates * copies)[twirl.row].reshape(copies, gates).tolist()
-        )
-        coins = (
-            _echo_flips(twirl.seed, twirl.size, echoes * copies)[twirl.row].reshape(copies, echoes).tolist()
-        )
+        layers, (draws, coins) = self._circuit.layers, self._random_bits(gain, twirl)
         frames: dict[int, int] = defaultdict(int, {} if excited is None else {excited: 1})
         ops: list[Op] = []
         gate = echo = 0
-        for layer, kinds, pairs in zip(
-            layers, self._copies, folded_pairs(twirl, len(layers), gain), strict=True
-        ):
+        folds = folded_pairs(twirl, len(layers), gain)
+        for layer, kinds, pairs in zip(layers, self._copies, folds, strict=True):
             for qubit, run in layer.runs.items():
                 if run.kept:
                     ops += folded_in_place(run, qubit, frames[qubit], pairs)
@@ -105,6 +96,15 @@ class Folder:
         for qubit, run in self._circuit.last.items():
             ops += self._spellings(run, qubit)[frames[qubit], int(flips.get(qubit, False))]
         return ops
+
+    def _random_bits(self, gain: float, twirl: Twirl) -> tuple[list[list[int]], list[list[int]]]:
+        """For each copy of the layers: the frames of every gate, and the flip of every qubit that may be echoed."""
+        layers, copies = self._circuit.layers, 1 + 2 * ceil((gain - 1) / 2)
+        gates = sum(len(layer.gates) for layer in layers)
+        echoes = sum(len(layer.runs) + len(layer.waiting) for layer in layers)
+        draws = _gate_twirls(twirl.seed, twirl.size, gates * copies)[twirl.row]
+        coins = _echo_flips(twirl.seed, twirl.size, echoes * copies)[twirl.row]
+        return draws.reshape(copies, gates).tolist(), coins.reshape(copies, echoes).tolist()
 
     def _copy(
         self, layer: Layer, kind: int

@@ -65,12 +65,8 @@ class Spellings(dict[tuple[int, int], list[Op]]):
     """The native gates of one qubit's run between any two frames, each worked out when it is first needed."""
 
     def __init__(self, run: Run, qubit: int, chip: Chip) -> None:
-        self._unitary, self._least, self._qubit, self._chip = (
-            unitary_of(run.gates),
-            int(run.pulses),
-            qubit,
-            chip,
-        )
+        self._unitary, self._least = unitary_of(run.gates), int(run.pulses)
+        self._qubit, self._chip = qubit, chip
 
     def __missing__(self, frames: tuple[int, int]) -> list[Op]:
         unitary = _FRAMES[frames[1]] @ self._unitary @ _FRAMES[frames[0]].conj().T

@@ -5,6 +5,7 @@ choice of bases leaves all qubits in 0, and every parity is +1. Followed back, a
 of each CX whose target it holds. At each gate the choice is the one that keeps the parities closest to the qubits
 that the real circuit's strings occupy there, so that they meet much the same noise. Rounding the angles would not
 do that: compiled angles are far from Clifford, and their rounded circuit has only heavy stabilisers.
+The construction is ours; its nearest kin is the noise-estimation circuit of Urbanek et al., arXiv:2103.08591.
 """
 
 from __future__ import annotations
@@ -64,9 +65,8 @@ def _wraps(op: Op) -> tuple[tuple[Complexes, Complexes], tuple[Complexes, Comple
 def _targets(ops: Sequence[Op], positions: Sequence[int], parities: Parities) -> list[int | None]:
     """For each two-qubit gate from the last, the qubit that is in the X basis, if either is."""
     weights, letters = parities.weights, parities.strings.letters().T > 0
-    holds: dict[int, Bools] = defaultdict(
-        lambda: np.zeros(len(weights), bool), zip(positions, letters, strict=True)
-    )
+    holds: dict[int, Bools] = defaultdict(lambda: np.zeros(len(weights), bool))
+    holds.update(zip(positions, letters, strict=True))
     # On each qubit, how much more of the parities the twin has there than the real circuit.
     surplus: dict[int, float] = {}
     targets: list[int | None] = []
@@ -84,7 +84,7 @@ def _targets(ops: Sequence[Op], positions: Sequence[int], parities: Parities) ->
             choices = {None: choices[None]}
         differences = {target: (choice - occupied) * weights for target, choice in choices.items()}
         # The place of each parity counts, and twice as much their total weight.
-        misfits = {t: np.abs(each).sum() + 2 * abs(elsewhere + each.sum()) for t, each in differences.items()}
+        misfits = {t: np.abs(gap).sum() + 2 * abs(elsewhere + gap.sum()) for t, gap in differences.items()}
         targets.append(min(misfits, key=misfits.__getitem__))
         holds[a], holds[b] = choices[targets[-1]]
         surplus[a], surplus[b] = differences[targets[-1]].sum(axis=1)

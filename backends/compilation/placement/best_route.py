@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from random import Random
 
 from backends.compilation.chip import Chip
-from backends.compilation.placement.embedding import embed, sabre
+from backends.compilation.placement.embedding import SABRE_TRIALS, embed, sabre
 from backends.compilation.placement.regions import (
     best_patches,
     best_paths,
@@ -25,8 +25,6 @@ _WIDEST_COMPARED = 16
 _WORK, _TRIES = 40_000, 120
 # Our router seldom lowers the cost of the best start by more than this factor.
 _MOST_GAIN = 1.3
-# As at Qiskit's optimisation level 3.
-_SABRE_TRIALS = 20
 
 
 class Search:
@@ -55,7 +53,7 @@ class Search:
             return self._completed(Route({}, [], {}))
         if len(gates.wires) > len(whole.qubits) or any(len(r.steps) == len(gates.pairs) for r, _ in found):
             return min((route for route, _ in found), key=self.cost, default=None)
-        found = sorted([*found, *self._by_sabre(regions, whole, shaped)], key=lambda each: self.cost(each[0]))
+        found = sorted([*found, *self._by_sabre(regions, whole, shaped)], key=lambda pair: self.cost(pair[0]))
         best, costs = found[0][0], [self.cost(route) for route, _ in found[:2]]
         # Detours that beat SABRE by far leave nothing for a router that moves qubits for good.
         far_ahead = best.start.items() <= best.end.items() and _MOST_GAIN * costs[0] < costs[-1]
@@ -68,9 +66,8 @@ class Search:
         for router in (Router(self._chip, qubits), Router(self._chip, list(self._chip.neighbours))):
             if all(router.joins(end[a], end[b]) for a, b in set(self._gates.pairs)):
                 routes = [router.there_and_back(self._gates, busy)]
-                while len(routes[-1].steps) > len(self._gates.pairs) and self._affords(
-                    len(routes) * 4, [router]
-                ):
+                unrouted = len(self._gates.pairs)
+                while len(routes[-1].steps) > unrouted and self._affords(len(routes) * 4, [router]):
                     routes.append(router.route(self._gates.backwards, busy, self._rng).backwards())
                 return min((route._replace(end=end) for route in routes), key=self.cost)
         return None
@@ -86,7 +83,7 @@ class Search:
         in_line = narrow or all(abs(a - b) == 1 for a, b in pairs)
         paths = best_paths(chip, self._size, _REGIONS_OF_EACH_SHAPE) if in_line else []
         patches = best_patches(chip, self._size, _REGIONS_OF_EACH_SHAPE) if narrow and pairs else []
-        return [Router(chip, each) for each in paths], [Router(chip, each) for each in patches]
+        return [Router(chip, path) for path in paths], [Router(chip, patch) for patch in patches]
 
     def _embedded(self, routers: list[Router]) -> list[tuple[Route, Router]]:
         gates = self._gates
@@ -112,17 +109,17 @@ class Search:
         # SABRE knows neither detours nor commutation. Where those will win, it only has to give a start.
         minor = shaped or sum(map(len, gates.layers)) < 1.5 * len(gates.pairs)
         for router in [*regions, whole]:
-            trials = _SABRE_TRIALS if router is whole and not minor else _SABRE_TRIALS // 5
+            trials = SABRE_TRIALS if router is whole and not minor else SABRE_TRIALS // 5
             yield self._completed(sabre(gates, chip, router.qubits, self._seed, trials), router), router
 
     def _improved(self, found: list[tuple[Route, Router]]) -> Route:
-        """Route back and forth from the best layouts: where one direction ends is a good start for the other."""
+        """Route back and forth from the best layouts, as SABRE does: where one direction ends, the other starts."""
         gates, routers = self._gates, list({router: None for _, router in found})
         best, tries = [(self.cost(route), route) for route, _ in found], 0
         while self._affords(tries, routers):
             # Each start gets a few tries as it is; then the best so far is varied.
             early = tries < 4 * len(found)
-            index = tries % len(found) if early else min(range(len(best)), key=lambda each: best[each][0])
+            index = tries % len(found) if early else min(range(len(best)), key=lambda place: best[place][0])
             router, start = found[index][1], {wire: best[index][1].start[wire] for wire in gates.wires}
             if not early and self._rng.random() < 0.7:
                 start = self._shaken(start, router)
@@ -132,7 +129,7 @@ class Search:
                 if (cost := self.cost(route)) <= best[index][0]:
                     best[index] = (cost, route)
             tries += 1
-        return min(best, key=lambda each: each[0])[1]
+        return min(best, key=lambda pair: pair[0])[1]
 
     def _affords(self, tries: int, routers: Sequence[Router]) -> bool:
         work = sum(router.work for router in routers) + tries * len(self._gates.pairs)

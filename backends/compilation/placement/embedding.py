@@ -1,4 +1,8 @@
-"""Qiskit's two searches for a layout: VF2, for one that needs no swap, and SABRE."""
+"""Qiskit's two searches for a layout.
+
+VF2 (Cordella et al., IEEE Trans. Pattern Anal. Mach. Intell. 26, 1367, 2004) finds one that needs no swap. SABRE (Li,
+Ding and Xie, arXiv:1809.02573) finds one together with its swaps.
+"""
 
 from __future__ import annotations
 
@@ -20,6 +24,8 @@ from backends.compilation.placement.routing import Interactions, Pair, Route
 _VF2_STEPS = (3_000_000, 500_000)
 # A gate across a dead coupler goes the long way round, which costs about this error.
 _DETOUR_ERROR = 0.3
+# As at Qiskit's optimisation level 3.
+SABRE_TRIALS = 20
 
 
 def embed(
@@ -53,13 +59,27 @@ def embed(
     degrees = zip(sorted(wanted.values())[::-1], sorted(offered.values())[::-1], strict=False)
     if len(wanted) > len(offered) or any(need > have for need, have in degrees):
         return None
-    target = Target(num_qubits=len(qubits))
+    target, circuit = _target(chip, place, errors), _circuit(gates, observed)
+    search = VF2Layout(target=target, seed=-1, call_limit=_VF2_STEPS, max_trials=int(first))
+    search.run(circuit_to_dag(circuit, copy_operations=False))
+    layout = search.property_set["layout"]
+    bits = zip(gates.wires, circuit.qubits, strict=True)
+    return None if layout is None else {wire: qubits[layout[bit]] for wire, bit in bits}
+
+
+def _target(chip: Chip, place: dict[int, int], errors: dict[Pair, float]) -> Target:
+    """The qubits of `place`, renumbered by it. An identity gate carries the error of waiting."""
+    target = Target(num_qubits=len(place))
     couplers = {(place[a], place[b]): InstructionProperties(error=e) for (a, b), e in sorted(errors.items())}
     target.add_instruction(CZGate(), couplers)
-    readout = {(place[q],): InstructionProperties(error=min(qubit_cost(chip, q), 0.9)) for q in qubits}
+    readout = {(place[q],): InstructionProperties(error=min(qubit_cost(chip, q), 0.9)) for q in place}
     target.add_instruction(Measure(), readout)
-    waits = {(place[q],): InstructionProperties(error=min(chip.idle_error(q), 0.9)) for q in qubits}
+    waits = {(place[q],): InstructionProperties(error=min(chip.idle_error(q), 0.9)) for q in place}
     target.add_instruction(IGate(), waits)
+    return target
+
+
+def _circuit(gates: Interactions, observed: Collection[int]) -> QuantumCircuit:
     circuit = QuantumCircuit(len(gates.wires), 1)
     bits = dict(zip(gates.wires, circuit.qubits, strict=True))
     for (a, b), (czs, _) in zip(gates.pairs, gates.czs, strict=True):
@@ -70,10 +90,7 @@ def embed(
         circuit._append(CircuitInstruction(Measure(), (bits[wire],), circuit.clbits))
     for wire in sorted(bits.keys() - set(observed)):
         circuit._append(CircuitInstruction(IGate(), (bits[wire],)))
-    search = VF2Layout(target=target, seed=-1, call_limit=_VF2_STEPS, max_trials=int(first))
-    search.run(circuit_to_dag(circuit, copy_operations=False))
-    layout = search.property_set["layout"]
-    return None if layout is None else {wire: qubits[layout[bit]] for wire, bit in bits.items()}
+    return circuit
 
 
 def sabre(gates: Interactions, chip: Chip, qubits: Sequence[int], seed: int, trials: int) -> Route:
@@ -89,8 +106,8 @@ def sabre(gates: Interactions, chip: Chip, qubits: Sequence[int], seed: int, tri
     routed = search(circuit)
     label = dict(zip(routed.qubits, qubits, strict=True))
     steps: list[int | Pair] = [
-        (label[each.qubits[0]], label[each.qubits[1]]) if each.name == "swap" else int(each.params[0])
-        for each in routed.data
+        (label[step.qubits[0]], label[step.qubits[1]]) if step.name == "swap" else int(step.params[0])
+        for step in routed.data
     ]
     start, end = (
         {wire: qubits[index] for wire, index in zip(gates.wires, indices, strict=True)}

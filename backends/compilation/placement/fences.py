@@ -102,8 +102,8 @@ def _delay(length: _Length, qubit: int, stretches: list[expr.Stretch], tick: flo
         return Op("delay", (qubit,), (max(float(size), 0.0), SECONDS[unit]))
     if length.get("dt") and not tick:
         raise InputError("a delay adds a length in dt to another, but the device does not say how long dt is")
-    seconds = sum(length.get(name, 0) * each for name, each in (*SECONDS.items(), ("dt", tick)))
-    return Op("stretch", (qubit,), (seconds, *(length.get(each, 0.0) for each in stretches)))
+    seconds = sum(length.get(name, 0) * scale for name, scale in (*SECONDS.items(), ("dt", tick)))
+    return Op("stretch", (qubit,), (seconds, *(length.get(stretch, 0.0) for stretch in stretches)))
 
 
 def _stretched(ops: list[Op], timing: Timing) -> list[Op]:

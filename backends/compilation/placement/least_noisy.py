@@ -74,17 +74,19 @@ def place(
         raise InputError(
             f"the state circuit needs {wires} qubits, but {chip.name} has {len(chip.neighbours)}"
         )
-    job = _Job(gates, wires, qubits, circuit.metadata.get(OBSERVED, range(qubits)), chip, seed, any_angle)
+    placement = _Placement(
+        gates, wires, qubits, circuit.metadata.get(OBSERVED, range(qubits)), chip, seed, any_angle
+    )
     if like and (len(like.positions) != qubits or not set(like.positions) <= chip.neighbours.keys()):
         like = None
     if is_timed(circuit, chip):
         placed = place_timed(circuit, chip, seed, like, any_angle=any_angle)
     else:
-        placed = job.repeated(like) or (like and job.searched(like)) or job.searched(None)
+        placed = placement.repeated(like) or (like and placement.searched(like)) or placement.searched(None)
     if placed is None:
         raise InputError(
             f"{chip.name} has too few connected working qubits for the state circuit: its gates join "
-            f"{len(job.given.interactions.wires)} qubits, and working couplers join {len(chip.components[0])}"
+            f"{len(placement.given.interactions.wires)} qubits, and working couplers join {len(chip.components[0])}"
         )
     return placed
 
@@ -103,7 +105,7 @@ def detour_factor(gates: Sequence[Gate], wires: int, chip: Chip) -> float:
     return 1 + _DETOUR_CZS * stranded / sum(czs for czs, _ in given.czs)
 
 
-class _Job:
+class _Placement:
     def __init__(
         self,
         gates: list[Gate],
@@ -138,15 +140,14 @@ class _Job:
             search = Search(ordering.interactions, chip, self._observed, self._seed)
             if route := self._ending_like(search, like) if like else search.anywhere(least):
                 least = min(least, search.cost(route))
-                found.append(
-                    (self._lowered(ordering, route), _Recipe(optimizer, ordering.interactions, route))
-                )
+                recipe = _Recipe(optimizer, ordering.interactions, route)
+                found.append((self._lowered(ordering, route), recipe))
         # Stim can rehearse a Clifford circuit only while each of its gates is one.
         if len(found) > 1 and _all_clifford(found[0][0]):
-            found = [each for each in found if _all_clifford(each[0])]
+            found = [(placed, recipe) for placed, recipe in found if _all_clifford(placed)]
         if not found:
             return None
-        placed, recipe = min(found, key=lambda each: self._cost(each[0]))
+        placed, recipe = min(found, key=lambda pair: self._cost(pair[0]))
         _recipes[*self._shape, placed.positions] = recipe
         if len(_recipes) > _SHAPES_KEPT:
             _recipes.popitem(last=False)
@@ -157,9 +158,8 @@ class _Job:
         versions: list[tuple[int | None, Ordering]] = [(None, self.given)]
         given = cz_count(merged(self._merged, in_final_order=True))
         # No circuit joins n qubits with fewer than n - 1 gates.
-        for index, optimize in enumerate(
-            OPTIMIZERS if given >= len(self.given.interactions.wires) > 2 else ()
-        ):
+        reducible = given >= len(self.given.interactions.wires) > 2
+        for index, optimize in enumerate(OPTIMIZERS if reducible else ()):
             if (optimized := optimize(self._gates, self._wires)) is self._gates:
                 continue
             shorter = merged(optimized, in_final_order=False)

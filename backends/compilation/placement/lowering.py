@@ -1,13 +1,14 @@
 """Gates on coupled qubits as native gates, with the fewest entanglers and few pulses.
 
-Each two-qubit gate is a fixed pattern of entanglers between single-qubit gates. A rotation that commutes with
-the pattern may stand on either side of it, so it is passed on wherever that saves a pulse.
+Each two-qubit gate is a fixed pattern of up to three entanglers between single-qubit gates (Vatan and Williams,
+Phys. Rev. A 69, 032315, 2004). A rotation that commutes with the pattern may stand on either side of it, so it is
+passed on wherever that saves a pulse, which Qiskit's synthesis does not do.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from math import atan2, hypot, pi
 from typing import NamedTuple
 
@@ -51,7 +52,6 @@ def lower(gates: Sequence[Gate | Op], chip: Chip, *, any_angle: bool = False) ->
     """
     pending: dict[int, Complexes] = {}
     native: list[Op] = []
-    turning = chip.entangler if chip.entangler in ROTATIONS else "rzz"
     for gate in gates:
         if isinstance(gate, Op):
             native += [op for q in gate.qubits if q in pending for op in rotation(pending.pop(q), q, chip)]
@@ -60,25 +60,12 @@ def lower(gates: Sequence[Gate | Op], chip: Chip, *, any_angle: bool = False) ->
         if len(gate.qubits) == 1:
             pending[gate.qubits[0]] = gate.matrix @ pending.get(gate.qubits[0], IDENTITY)
             continue
-        pair = _direction(gate, chip, turning)
+        pair = _direction(gate, chip)
         unitary = matrix_on(gate, pair)
-        parts, waiting = weyl(unitary), [pending.get(qubit, IDENTITY) for qubit in pair]
-        parts = parts._replace(before=(parts.before[0] @ waiting[0], parts.before[1] @ waiting[1]))
-        name, by_cz = chip.entangler, parts.cz_count * penalty(chip.gate_error(*pair))
-        rotations = sum(abs(angle) > CLOSE for angle in parts[:3])
-        error = chip.offered_error(turning, pair) if any_angle else None
-        if error is not None and rotations * penalty(error) < by_cz:
-            pattern, name = _with_rzz(parts, wraps(turning)[0]), turning
-            layers = _wrapped(pattern, name)
-        elif ENTANGLERS[name].between:
-            pattern = _with_iswap(unitary @ both(*waiting))
-            layers = pattern.layers
-        else:
-            patterns = [*_as_it_is(unitary, waiting, name), *_with_cz(parts, name)]
-            pattern = min(patterns, key=lambda each: _pulses(each, chip))
-            layers = _wrapped(pattern, name)
+        waiting = [pending.get(qubit, IDENTITY) for qubit in pair]
+        name, pattern = _cheapest(unitary, waiting, pair, chip, any_angle)
         made = np.eye(4, dtype=complex)
-        for index, layer in enumerate(layers):
+        for index, layer in enumerate(pattern.layers):
             angles = pattern.angles[index : index + 1] or ENTANGLERS[name].angles
             native += [*rotation(layer[0], pair[0], chip), *rotation(layer[1], pair[1], chip)]
             native.append(Op(name, pair, angles))
@@ -90,14 +77,35 @@ def lower(gates: Sequence[Gate | Op], chip: Chip, *, any_angle: bool = False) ->
     return with_rz_last(native, chip) if chip.pulses == "rx+ry" else native
 
 
-def _direction(gate: Gate, chip: Chip, turning: str) -> tuple[int, int]:
-    """Of a two-way coupler, the way in which the gate is native, or else in which the rotation `turning` is."""
+def _cheapest(
+    unitary: Complexes, waiting: Sequence[Complexes], pair: tuple[int, int], chip: Chip, any_angle: bool
+) -> tuple[str, _Pattern]:
+    """The native gate, and its pattern, for a gate on `pair` that follows the `waiting` single-qubit ones."""
+    parts, name, turning = weyl(unitary), chip.entangler, _turning(chip)
+    parts = parts._replace(before=(parts.before[0] @ waiting[0], parts.before[1] @ waiting[1]))
+    rotations = sum(abs(angle) > CLOSE for angle in parts[:3])
+    error = chip.offered_error(turning, pair) if any_angle else None
+    if error is not None and rotations * penalty(error) < parts.cz_count * penalty(chip.gate_error(*pair)):
+        return turning, _wrapped(_with_rzz(parts, wraps(turning)[0]), turning)
+    if ENTANGLERS[name].between:
+        return name, _with_iswap(unitary @ both(*waiting))
+    patterns = [*_as_it_is(unitary, waiting, name), *_with_cz(parts, name)]
+    return name, min((_wrapped(pattern, name) for pattern in patterns), key=partial(_pulses, chip=chip))
+
+
+def _turning(chip: Chip) -> str:
+    """The two-qubit rotation that the chip may have at any angle."""
+    return chip.entangler if chip.entangler in ROTATIONS else "rzz"
+
+
+def _direction(gate: Gate, chip: Chip) -> tuple[int, int]:
+    """Of a two-way coupler, the way in which the gate is native, or else in which the chip's rotation is."""
     pair = chip.direction(*gate.qubits)
     return max(
         [pair, (pair[1], pair[0])][: 1 + (pair[::-1] in chip.couplers)],
         key=lambda on: (
             _is_native(matrix_on(gate, on), chip.entangler),
-            chip.offered_error(turning, on) is not None,
+            chip.offered_error(_turning(chip), on) is not None,
         ),
     )
 
@@ -109,10 +117,9 @@ def _is_native(unitary: Complexes, entangler: str) -> bool:
 
 def _with_iswap(unitary: Complexes) -> _Pattern:
     """Qiskit's synthesis, which takes two iSWAPs for most gates and three for any."""
-    decomposer = _iswap_decomposer()
     parts = weyl(unitary)
     count = 1 if parts.swaps and abs(parts.c) < CLOSE else max(parts.cz_count, 2)
-    circuit = decomposer(unitary, approximate=False, _num_basis_uses=count)
+    circuit = _iswap_decomposer()(unitary, approximate=False, _num_basis_uses=count)
     layers, layer = [], [IDENTITY, IDENTITY]
     for gate, on in operations(circuit):
         if len(on) == 1:
@@ -131,10 +138,8 @@ def _iswap_decomposer() -> TwoQubitBasisDecomposer:
 def _as_it_is(unitary: Complexes, waiting: Sequence[Complexes], entangler: str) -> Iterator[_Pattern]:
     """A gate that is the entangler leaves nothing to the gates after it."""
     if _is_native(unitary, entangler):
-        first, second = (
-            wrap.conj().T @ gate for wrap, gate in zip(wraps(entangler)[0], waiting, strict=True)
-        )
-        yield _Pattern([(first, second)])
+        first, second = wraps(entangler)[0]
+        yield _Pattern([(first.conj().T @ waiting[0], second.conj().T @ waiting[1])])
 
 
 def _with_cz(parts: Weyl, entangler: str) -> Iterator[_Pattern]:
@@ -142,9 +147,8 @@ def _with_cz(parts: Weyl, entangler: str) -> Iterator[_Pattern]:
     before = wraps(entangler)[0]
     yield _oriented(parts, before)
     if parts.cz_count > 1:
-        yield _oriented(
-            parts._replace(before=parts.before[::-1], after=parts.after[::-1]), before[::-1]
-        ).exchanged()
+        mirrored = parts._replace(before=parts.before[::-1], after=parts.after[::-1])
+        yield _oriented(mirrored, before[::-1]).exchanged()
 
 
 def _oriented(parts: Weyl, wraps: _Pair) -> _Pattern:
@@ -226,20 +230,20 @@ def _axis(observable: Complexes) -> tuple[float, float]:
     return atan2(radius, z), atan2(across.imag, across.real) if radius > CLOSE else 0.0
 
 
-def _wrapped(pattern: _Pattern, entangler: str) -> list[_Pair]:
-    """The layers with the gates that make a CZ, or an RZZ, of the chip's entangler."""
+def _wrapped(pattern: _Pattern, entangler: str) -> _Pattern:
+    """The pattern with the gates that make a CZ, or an RZZ, of the chip's entangler."""
     if entangler == "cz":
-        return pattern.layers
+        return pattern
     before, after = wraps(entangler)
     if pattern.angles:
         after = before[0].conj().T, before[1].conj().T
     held = [(IDENTITY, IDENTITY), *[after] * (len(pattern.layers) - 1)]
-    return [
+    layers = [
         (before[0] @ layer[0] @ left[0], before[1] @ layer[1] @ left[1])
         for layer, left in zip(pattern.layers, held, strict=True)
     ]
+    return pattern._replace(layers=layers)
 
 
 def _pulses(pattern: _Pattern, chip: Chip) -> int:
-    most = most_pulses(chip)
-    return sum(min(pulse_count(gate), most) for layer in _wrapped(pattern, chip.entangler) for gate in layer)
+    return sum(min(pulse_count(gate), most_pulses(chip)) for layer in pattern.layers for gate in layer)

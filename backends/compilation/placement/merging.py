@@ -1,4 +1,8 @@
-"""Fewer two-qubit gates from merging those on one pair, and from knowing that every qubit starts in |0>."""
+"""Fewer two-qubit gates from merging those on one pair, and from knowing that every qubit starts in |0>.
+
+A gate with one input of known state is an isometry, and needs at most two CZs (Iten et al., Phys. Rev. A 93, 032318,
+2016). With both known it prepares a state, and needs one.
+"""
 
 from __future__ import annotations
 
@@ -58,10 +62,7 @@ def merged_between(steps: Sequence[Gate | Op]) -> list[Gate | Op]:
             joined.append(step)
     result: list[Gate | Op] = []
     for step in joined:
-        if isinstance(step, Gate) and len(step.qubits) == 2 and not weyl(step.matrix).cz_count:
-            result += [Gate((q,), part) for q, part in zip(step.qubits, factors(step.matrix), strict=True)]
-        else:
-            result.append(step)
+        result += _factored(step) if isinstance(step, Gate) else [step]
     return result
 
 
@@ -86,11 +87,15 @@ def _merged_once(gates: Sequence[Gate], *, cheapen: bool) -> list[Gate]:
         if states[0] is not None:
             matrix, after = _on_known(gate.matrix, states[0], states[1], cheapen)
         known.update(zip(gate.qubits, after, strict=True))
-        if weyl(matrix).cz_count:
-            result.append(Gate(gate.qubits, matrix))
-        else:
-            result += [Gate((q,), part) for q, part in zip(gate.qubits, factors(matrix), strict=True)]
+        result += _factored(Gate(gate.qubits, matrix))
     return result
+
+
+def _factored(gate: Gate) -> list[Gate]:
+    """A two-qubit gate that does not entangle, as one on each qubit; any other as it is."""
+    if len(gate.qubits) != 2 or weyl(gate.matrix).cz_count:
+        return [gate]
+    return [Gate((qubit,), part) for qubit, part in zip(gate.qubits, factors(gate.matrix), strict=True)]
 
 
 def _on_known(
@@ -142,7 +147,8 @@ def _with_one_cz(parts: Weyl, state: Complexes) -> Complexes:
 def _with_two_czs(unitary: Complexes, state: Complexes) -> Complexes:
     """On a first qubit in |0>, exp(i t ZZ) is a single-qubit gate, so any t may be put before the gate.
 
-    Two CZs make U in SU(4) exactly if the trace of YY U^T YY U is real, and one t makes it so.
+    Two CZs make U in SU(4) exactly if the trace of YY U^T YY U is real (Shende, Bullock and Markov,
+    arXiv:quant-ph/0308045), and one t makes it so.
     """
     frame = _taking(_ZERO, state)
     turned = unitary @ both(frame, IDENTITY)
@@ -157,7 +163,5 @@ def _frame(state: Complexes) -> Complexes:
 
 def _taking(source: Complexes, target: Complexes) -> Complexes:
     """A unitary from one state to another, up to a phase; Clifford if both are stabilizer states."""
-    before, after = (
-        each * np.exp(-1j * np.angle(each[int(abs(each[0]) < 0.5)])) for each in (source, target)
-    )
+    before, after = (ket * np.exp(-1j * np.angle(ket[int(abs(ket[0]) < 0.5)])) for ket in (source, target))
     return _frame(after) @ _frame(before).conj().T

@@ -1,4 +1,4 @@
-"""Shorter circuits for the same state, from Qiskit and from TKET, before any qubit is placed.
+"""Shorter circuits for the same state, from Qiskit and from TKET (Sivarajah et al., arXiv:2003.10611).
 
 Each returns the very list that it was given if it has nothing to offer. Any may leave the wires permuted.
 All start in |0>, so each is then named for the qubit that it ends as.
@@ -6,7 +6,7 @@ All start in |0>, so each is then named for the qubit that it ends as.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from math import pi
 from typing import TYPE_CHECKING
 
@@ -81,11 +81,7 @@ def by_tket_paulis(gates: Sequence[Gate], wires: int) -> Sequence[Gate]:
     return _from_tket(circuit)
 
 
-OPTIMIZERS: tuple[Callable[[Sequence[Gate], int], Sequence[Gate]], ...] = (
-    by_qiskit,
-    by_tket_cliffords,
-    by_tket_paulis,
-)
+OPTIMIZERS = (by_qiskit, by_tket_cliffords, by_tket_paulis)
 
 
 def _name(gate: Gate) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from backends.circuits.gates import IDENTITY, Gate, both
 from backends.circuits.light_cone import LETTERS
-from backends.compilation.placement.routing import Interactions, Route
+from backends.compilation.placement.routing import Interactions, Route, exchange
 from backends.compilation.placement.weyl import SWAP, weyl
 
 _PAULIS = {
@@ -46,8 +46,8 @@ class Ordering:
         parts = [weyl(gate.matrix) for gate in self._pairs]
         self.interactions = Interactions(
             pairs=tuple((gate.qubits[0], gate.qubits[1]) for gate in self._pairs),
-            czs=tuple((each.cz_count, each.cz_count_with_swap) for each in parts),
-            layers=tuple(tuple(map(tuple, each.values())) for each in layers),
+            czs=tuple((part.cz_count, part.cz_count_with_swap) for part in parts),
+            layers=tuple(tuple(map(tuple, runs.values())) for runs in layers),
         )
 
     def along(self, route: Route) -> list[Gate]:
@@ -58,18 +58,16 @@ class Ordering:
         for step in route.steps:
             if not isinstance(step, int):
                 placed.append(Gate(step, SWAP))
-                moved = {to: holder.pop(source) for source, to in (step, step[::-1]) if source in holder}
-                holder.update(moved)
-                where.update({wire: qubit for qubit, wire in moved.items()})
+                exchange(where, holder, *step)
                 continue
             gate = self._pairs[step]
             for wire, run in zip(gate.qubits, self._runs[step], strict=True):
                 while singles[wire] and singles[wire][0][0] <= run:
                     placed.append(Gate((where[wire],), singles[wire].popleft()[1].matrix))
             placed.append(Gate(tuple(where[wire] for wire in gate.qubits), gate.matrix))
-        return placed + [
-            Gate((route.end[w],), gate.matrix) for w, left in enumerate(singles) for _, gate in left
-        ]
+        for wire, left in enumerate(singles):
+            placed += [Gate((route.end[wire],), gate.matrix) for _, gate in left]
+        return placed
 
 
 def _with_singles_joined(gates: Sequence[Gate]) -> list[Gate]:

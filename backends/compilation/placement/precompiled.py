@@ -62,9 +62,8 @@ def as_compiled(circuit: QuantumCircuit, chip: Chip, *, any_angle: bool = False)
     ops, warnings = fitted(lower(merged_between(steps), chip, any_angle=any_angle), chip)
     if foreign and chip.noisy:
         names = ", ".join(sorted(foreign))
-        warnings += (
-            f"the circuit keeps its qubits, but {chip.name} has no {names} there: those are respelled",
-        )
+        warning = f"the circuit keeps its qubits, but {chip.name} has no {names} there: those are respelled"
+        warnings += (warning,)
     return Placed(ops, positions, True, warnings)
 
 
@@ -96,7 +95,7 @@ def _native(gate: Gate, chip: Chip) -> Op | None:
     polar, after, before = op.angles
     azimuth = remainder((after - before + pi) / 2, tau)
     guesses = (Op(name, op.qubits, (polar, azimuth)[name != "r" :]) for name in pulse_names(chip) & _PHASED)
-    return next((each for each in guesses if alike(matrix(each.name, each.angles), gate.matrix)), None)
+    return next((guess for guess in guesses if alike(matrix(guess.name, guess.angles), gate.matrix)), None)
 
 
 def _is_as_a_compiler_leaves_it(op: Op, chip: Chip) -> bool:

@@ -7,11 +7,12 @@ from heapq import heappop, heappush
 
 from backends.compilation.chip import BROKEN, Chip, penalty
 
+# Lines kept at each length: a few for each qubit of today's largest chips.
 _BEAM = 400
 
 
 def measurement_cost(chip: Chip, positions: Sequence[int]) -> float:
-    """The penalty of reading these qubits, with one gate on each link of the cheapest tree that joins them.
+    """The penalty of reading these qubits, with one gate on each link of their minimum spanning tree (Prim's).
 
     A qubit that touches none of the others needs a bridge, which is charged as eight typical gates.
     """

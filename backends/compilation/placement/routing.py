@@ -1,7 +1,8 @@
 """Bringing the qubits of each gate together with swaps, in whatever order commuting gates allow.
 
-Unlike Qiskit's router, this one knows that gates such as QAOA's commute, and that a swap beside a gate on the
-same pair costs one CZ more, or none, rather than three.
+Swaps are scored by distance with a look-ahead, as in SABRE (Li, Ding and Xie, arXiv:1809.02573). Unlike Qiskit's
+router, and like 2QAN (Lao and Browne, arXiv:2108.02099), this one knows that gates such as QAOA's commute, and that a
+swap beside a gate on the same pair costs one CZ more, or none, rather than three.
 """
 
 from __future__ import annotations
@@ -66,22 +67,19 @@ class Router:
 
     def __init__(self, chip: Chip, qubits: Sequence[int]) -> None:
         inside, self.qubits, self.work = set(qubits), list(qubits), 0
-        penalties = {p: {q: w for q, w in chip.neighbours[p].items() if q in inside} for p in qubits}
-        typical = chip.typical_penalty
         # Half of a coupler's length is its error, so that a detour must save much to be taken.
         self.lengths = {
-            p: {q: (1 + w / typical) / 2 for q, w in each.items()} for p, each in penalties.items()
+            p: {q: (1 + w / chip.typical_penalty) / 2 for q, w in chip.neighbours[p].items() if q in inside}
+            for p in qubits
         }
 
     @cached_property
     def distances(self) -> dict[int, dict[int, float]]:
-        place = {qubit: index for index, qubit in enumerate(self.qubits)}
-        table = np.where(np.eye(len(place), dtype=bool), 0.0, np.inf)
-        for p, each in self.lengths.items():
-            table[place[p], [place[q] for q in each]] = list(each.values())
-        for via in range(len(table)):
-            np.minimum(table, table[:, via, None] + table[via], out=table)
-        return {p: dict(zip(place, row, strict=True)) for p, row in zip(place, table.tolist(), strict=True)}
+        from scipy.sparse.csgraph import floyd_warshall
+
+        qubits = list(self.lengths)
+        table = floyd_warshall(np.array([[self.lengths[p].get(q, 0.0) for q in qubits] for p in qubits]))
+        return {p: dict(zip(qubits, row, strict=True)) for p, row in zip(qubits, table.tolist(), strict=True)}
 
     def joins(self, p: int, q: int) -> bool:
         """Whether a path leads from one qubit to the other."""
@@ -129,9 +127,8 @@ class Router:
         for gate in walk.ready:
             p, q = walk.on(gate)
             for here, goal in ((p, self.distances[q]), (q, self.distances[p])):
-                found.update(
-                    [(min(here, n), max(here, n)) for n in self.lengths[here] if goal[n] < goal[here]]
-                )
+                closer = [near for near in self.lengths[here] if goal[near] < goal[here]]
+                found.update([(min(here, near), max(here, near)) for near in closer])
         return found
 
     def _worth(self, walk: _Walk, p: int, q: int) -> float:
@@ -156,8 +153,17 @@ def route_cost(gates: Interactions, route: Route, chip: Chip) -> float:
             cost += ledger.gate(step, p, q) * chip.neighbours[p][q]
         else:
             cost += ledger.swap(*step) * chip.neighbours[step[0]][step[1]]
-            _exchange(where, holder, *step)
+            exchange(where, holder, *step)
     return cost
+
+
+@dataclass
+class _Run:
+    """The steps on one pair that merge: their CZs, those with one more swap, and whether a gate is among them."""
+
+    czs: int
+    swapped: int
+    has_gate: bool
 
 
 class _Ledger:
@@ -166,19 +172,18 @@ class _Ledger:
     def __init__(self, gates: Interactions) -> None:
         self._czs = gates.czs
         self._entangled: set[int] = set()
-        # For each qubit, its latest run: the pair, its CZs, its CZs with one more swap, and whether a gate is in it.
-        self._runs: dict[int, tuple[set[int], int, int, bool]] = {}
+        self._runs: dict[int, _Run] = {}  # each qubit's latest
 
     def swap_czs(self, p: int, q: int) -> int:
         run = self._shared(p, q)
-        return run[2] - run[1] if run else (0, 2, 3)[(p in self._entangled) + (q in self._entangled)]
+        return run.swapped - run.czs if run else (0, 2, 3)[(p in self._entangled) + (q in self._entangled)]
 
     def swap(self, p: int, q: int) -> int:
         added, run = self.swap_czs(p, q), self._shared(p, q)
-        if run or added:
-            self._runs[p] = self._runs[q] = (
-                (run[0], run[2], run[1], run[3]) if run else ({p, q}, added, 0, False)
-            )
+        if run:
+            self._runs[p] = self._runs[q] = _Run(run.swapped, run.czs, run.has_gate)
+        elif added:
+            self._runs[p] = self._runs[q] = _Run(added, 0, False)
         if (p in self._entangled) != (q in self._entangled):
             self._entangled ^= {p, q}
         return added
@@ -186,17 +191,17 @@ class _Ledger:
     def gate(self, gate: int, p: int, q: int) -> int:
         (alone, swapped), run = self._czs[gate], self._shared(p, q)
         fresh = (p not in self._entangled) + (q not in self._entangled)
-        if run and run[3]:
-            alone, swapped = min(run[1] + alone, 3), 3
-        elif run and run[1]:
+        if run and run.has_gate:
+            alone, swapped = min(run.czs + alone, 3), 3
+        elif run and run.czs:
             alone, swapped = swapped, alone
         if fresh:
             alone, swapped = (1, 1) if fresh == 2 else (max(alone - 1, 1), min(swapped, 2))
-        self._runs[p] = self._runs[q] = ({p, q}, alone, swapped, True)
+        self._runs[p] = self._runs[q] = _Run(alone, swapped, True)
         self._entangled |= {p, q}
-        return alone - (run[1] if run else 0)
+        return alone - (run.czs if run else 0)
 
-    def _shared(self, p: int, q: int) -> tuple[set[int], int, int, bool] | None:
+    def _shared(self, p: int, q: int) -> _Run | None:
         run = self._runs.get(p)
         return run if run is self._runs.get(q) else None
 
@@ -235,7 +240,7 @@ class _Walk:
         """Swap two qubits and run what then can; whether anything could."""
         self.steps.append((p, q))
         self._ledger.swap(p, q)
-        _exchange(self.where, self.holder, p, q)
+        exchange(self.where, self.holder, p, q)
         before = len(self.steps)
         self._run(sorted(g for qubit in (p, q) for g in self._open.get(self.holder.get(qubit, -1), ())))
         return len(self.steps) > before
@@ -266,7 +271,8 @@ class _Walk:
         return opened
 
 
-def _exchange(where: dict[int, int], holder: dict[int, int], p: int, q: int) -> None:
+def exchange(where: dict[int, int], holder: dict[int, int], p: int, q: int) -> None:
+    """Swap two qubits in the map from wires to qubits, and in its inverse."""
     moved = {to: holder.pop(source) for source, to in ((p, q), (q, p)) if source in holder}
     holder.update(moved)
     for qubit, wire in moved.items():

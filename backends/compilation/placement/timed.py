@@ -16,18 +16,18 @@ from backends.circuits.wires import final_positions
 from backends.compilation.chip import Chip
 from backends.compilation.operations import FENCES, Op
 from backends.compilation.placement.best_route import Search
+from backends.compilation.placement.embedding import SABRE_TRIALS
 from backends.compilation.placement.fences import fenced_gates, fitted, narrowed
 from backends.compilation.placement.lowering import lower
 from backends.compilation.placement.merging import merged_between
 from backends.compilation.placement.ordering import Ordering
 from backends.compilation.placement.precompiled import Placed, as_compiled
+from backends.compilation.placement.routing import Route
 from backends.compilation.placement.weyl import SWAP
 
 # Beyond this many qubits the light cone is worth more than barriers, or than the numbers of a noise model's qubits:
 # a whole circuit would meet dead couplers, or be too wide to simulate.
 _WIDEST_WHOLE = 20
-# As at Qiskit's optimisation level 3.
-_SABRE_TRIALS = 20
 
 
 def is_timed(circuit: QuantumCircuit, chip: Chip) -> bool:
@@ -39,11 +39,8 @@ def is_timed(circuit: QuantumCircuit, chip: Chip) -> bool:
 def stays_whole(circuit: QuantumCircuit, chip: Chip) -> bool:
     """Whether a circuit must not be cut down to a light cone, which renumbers its qubits and drops its timing."""
     if chip.as_written or is_timed(circuit, chip):
-        width, waits = (
-            len(final_positions(circuit)),
-            "delay" in circuit.count_ops() and "delay" in chip.offered,
-        )
-        if width <= min(len(chip.components[0]), inf if waits else _WIDEST_WHOLE):
+        waits = "delay" in circuit.count_ops() and "delay" in chip.offered
+        if len(final_positions(circuit)) <= min(len(chip.components[0]), inf if waits else _WIDEST_WHOLE):
             return True
     return as_compiled(circuit, chip) is not None
 
@@ -51,11 +48,11 @@ def stays_whole(circuit: QuantumCircuit, chip: Chip) -> bool:
 def lost_by_cutting(circuit: QuantumCircuit, chip: Chip) -> list[str]:
     """Warnings for a circuit that is cut down after all."""
     cut = "the state circuit is so wide that it is cut down to the observables' light cone, which"
-    warnings = [f"{cut} drops its barriers and delays"] * is_timed(circuit, chip)
-    return (
-        warnings
-        + [f"{cut} drops gates and renumbers qubits before the noise model applies"] * chip.as_written
-    )
+    losses = {
+        "drops its barriers and delays": is_timed(circuit, chip),
+        "drops gates and renumbers qubits before the noise model applies": chip.as_written,
+    }
+    return [f"{cut} {loss}" for loss, applies in losses.items() if applies]
 
 
 def place_timed(
@@ -74,18 +71,20 @@ def place_timed(
         search = Search(Ordering(gates, len(wires)).interactions, chip, range(len(ends)), seed)
         if (route := search.anywhere(inf)) is None:
             return None
-        # A wire without a two-qubit gate has only an end, where another wire may begin.
-        idle = [route.end[wire] for wire in range(len(wires)) if wire not in route.start]
-        qubits = dict.fromkeys([*idle, *route.end.values(), *chip.neighbours])
-        spare = (qubit for qubit in qubits if qubit not in route.start.values())
-        start = {
-            wire: route.start[wire] if wire in route.start else next(spare) for wire in range(len(wires))
-        }
+        start = _start_of_all(route, len(wires), chip)
     steps, end = _moved(steps, start), start
     if not _coupled(steps, chip):
         steps, end = _routed(steps, start, chip, seed)
     ops, warnings = fitted(lower(merged_between(steps), chip, any_angle=any_angle), chip)
     return Placed(ops, tuple(end[wire] for wire in range(len(ends))), warnings=warnings)
+
+
+def _start_of_all(route: Route, wires: int, chip: Chip) -> dict[int, int]:
+    """A route gives a wire without a two-qubit gate only an end, where another wire may begin."""
+    idle = [route.end[wire] for wire in range(wires) if wire not in route.start]
+    qubits = dict.fromkeys([*idle, *route.end.values(), *chip.neighbours])
+    spare = (qubit for qubit in qubits if qubit not in route.start.values())
+    return {wire: route.start[wire] if wire in route.start else next(spare) for wire in range(wires)}
 
 
 def _moved(steps: Sequence[Gate | Op], places: Mapping[int, int]) -> list[Gate | Op]:
@@ -100,7 +99,7 @@ def _coupled(steps: Sequence[Gate | Op], chip: Chip) -> bool:
 def _routed(
     steps: Sequence[Gate | Op], start: dict[int, int], chip: Chip, seed: int
 ) -> tuple[list[Gate | Op], dict[int, int]]:
-    """With SABRE's swaps, since our router would reorder gates; and where each wire ends."""
+    """With SABRE's swaps (see `embedding`), since our router would reorder gates; and where each wire ends."""
     coupling, circuit = CouplingMap(), QuantumCircuit(1 + max(chip.neighbours))
     for qubit in range(circuit.num_qubits):
         coupling.add_physical_qubit(qubit)
@@ -111,13 +110,13 @@ def _routed(
         if isinstance(step, Op) and step.name == "barrier":
             gate = Barrier(len(step.qubits), label=str(number))
         circuit._append(CircuitInstruction(gate, [circuit.qubits[qubit] for qubit in step.qubits]))
-    routed = SabreSwap(coupling, "decay", seed, trials=_SABRE_TRIALS)(circuit)
+    routed = SabreSwap(coupling, "decay", seed, trials=SABRE_TRIALS)(circuit)
     result, end = list[Gate | Op](), start
-    for each in routed.data:
-        on = tuple(routed.find_bit(qubit).index for qubit in each.qubits)
-        if each.name == "swap":
+    for instruction in routed.data:
+        on = tuple(routed.find_bit(qubit).index for qubit in instruction.qubits)
+        if instruction.name == "swap":
             result.append(Gate(on, SWAP))
             end = {wire: {on[0]: on[1], on[1]: on[0]}.get(qubit, qubit) for wire, qubit in end.items()}
         else:
-            result.append(steps[int(each.label or each.params[0])]._replace(qubits=on))
+            result.append(steps[int(instruction.label or instruction.params[0])]._replace(qubits=on))
     return result, end

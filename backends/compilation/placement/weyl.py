@@ -1,4 +1,7 @@
-"""A two-qubit gate as exp(i (a XX + b YY + c ZZ)) between single-qubit gates, and 2 x 2 algebra."""
+"""A two-qubit gate as exp(i (a XX + b YY + c ZZ)) between single-qubit gates, and 2 x 2 algebra.
+
+That is the KAK or Weyl decomposition (Kraus and Cirac, arXiv:quant-ph/0011050), which Qiskit computes.
+"""
 
 from __future__ import annotations
 
