@@ -37,6 +37,15 @@ class UnknownJob(RunnerError):
     """The provider has neither a record of a job that it took nor its results."""
 
 
+def causes(error: BaseException | None) -> list[BaseException]:
+    """An error and those behind it. Clients hide the HTTP error with `from None`, and IonQ's in `_cause`."""
+    found: list[BaseException] = []
+    while isinstance(error, BaseException) and error not in found:
+        found.append(error)
+        error = getattr(error, "_cause", None) or error.__cause__ or error.__context__
+    return found
+
+
 @dataclass(frozen=True)
 class Limits:
     """What one job may hold. A job runs each of its circuits the same number of shots.

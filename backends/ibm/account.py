@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from backends.protocol import Refused, Unavailable
+from backends.protocol import Refused, Unavailable, causes
 from schedules.errors import RunnerError
 
 # The client has variables for every other address that it uses, but none for this one.
@@ -34,13 +34,6 @@ def log_in() -> Any:
             if isinstance(error, OSError) and error.filename is None:
                 raise
             raise Refused(f"no IBM Quantum account was found: {HOW_TO_LOG_IN}") from None
-
-
-def causes(error: BaseException | None) -> Iterator[BaseException]:
-    """The client hides the HTTP error under its own, often with `from None`."""
-    while error is not None:
-        yield error
-        error = error.__cause__ or error.__context__
 
 
 def http_response(error: BaseException) -> Any:

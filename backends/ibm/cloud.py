@@ -16,7 +16,7 @@ from backends.compilation.chip import Chip
 from backends.compilation.compiler import ChipCompiler
 from backends.compilation.target import chip_of
 from backends.ibm import internals
-from backends.ibm.account import causes, classify, explain, http_response, log_in, reading
+from backends.ibm.account import classify, explain, http_response, log_in, reading
 from backends.ibm.batches import Batches
 from backends.ibm.internals import client_of, instance_of
 from backends.ibm.pubs import piece_counts, to_pubs
@@ -35,6 +35,7 @@ from backends.protocol import (
     Request,
     Unavailable,
     UnknownJob,
+    causes,
     listing_delay,
 )
 from schedules.errors import InputError
@@ -203,7 +204,7 @@ class IbmBackend(ChipCompiler):
         if _RAN_TOO_LONG in (state.get("reason_code"), state.get("reasonCode")) or "too long" in word:
             return replace(status, state="failed", message=message or "Ran too long", timed_out=True)
         # A job that its batch took along when it expired was not cancelled by anyone.
-        expired = handle.get("batch") and any(cause in message.lower() for cause in ("session", "batch"))
+        expired = handle.get("batch") and any(mode in message.lower() for mode in ("session", "batch"))
         return replace(status, state="failed") if expired and ended == "cancelled" else status
 
     def fetch(self, handle: Handle, request: Request) -> list[Counts | None]:

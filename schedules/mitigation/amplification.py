@@ -8,7 +8,7 @@ gets a share in proportion to sqrt(V) (Neyman's allocation). The predictions of 
   noiseless value whose parities read qubit q;
 - a setting with a qubit excited: E^2 d_s1^2, with E the expected number of wrong starts in a shot;
 - the copy circuits: `_COPY_VARIANCE` ((sum_q b_q)^2 / qubits + `_UNPOOLED` sum_q b_q^2), where b_q is the part of the
-  value whose paths begin on qubit q, less A_q.
+  value whose paths begin on qubit q, less A_q; and as much again for b_q = A_q / 5. They divide it among them.
 
 `statistics.noiseless` has the methods that these parts serve, and their papers.
 """

@@ -14,7 +14,7 @@ leave the mean squared error
     (sum_g |w_g| sum_s d_sg)^2 / N + B^2,   with B^2 = C^2 (Q^2 + `CUBIC`^2 (Q + G)^2) + M^2 and Q = sum_g w_g g^2.
 
 C is the model's error of curvature for Q = 1, and M the bias of fractional gains (`Model.mixtures`). The choice with
-the least mean logarithm of this error over `_NOISE_FACTORS` is taken.
+the least mean logarithm of this error over `_NOISE_FACTORS` is taken; B grows as a factor's square.
 """
 
 from __future__ import annotations

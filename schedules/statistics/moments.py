@@ -16,7 +16,8 @@ from schedules.statistics.walsh import signed_sums, table_size
 
 # Outcomes at a time, so that their parities stay in the processor's cache.
 _CHUNK = 2048
-# Up to this many outcomes x masks NumPy is as quick as a kernel, and has nothing to compile.
+# Up to this many outcomes x masks NumPy is as quick as a kernel, and has nothing to compile. On
+# ten million it is some forty times slower.
 _SMALL = 100_000
 
 

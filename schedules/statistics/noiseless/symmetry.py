@@ -64,7 +64,7 @@ def with_symmetries(
         return terms, nothing, broken
     extended = _extended(schedule, counts, terms, masks[used], signs[used], rates[used])
     # An observable that the symmetries fix would owe nothing to the device, so it is left as measured.
-    free = terms.weights[:, ~_spanned(terms.series.damping.masks, masks[used])].any(axis=1)
+    free = np.flatnonzero(terms.weights[:, ~_spanned(terms.series.damping.masks, masks[used])].any(axis=1))
     weights, constants = _least_squares(terms, extended, free, counts, allowed(extended))
     if not weights[:, size:].any():
         return terms, nothing, broken
@@ -86,7 +86,7 @@ def _checked(
 
 
 def _least_squares(
-    terms: Terms, extended: Terms, free: Bools, counts: Sequence[Counts | None], allowed: Floats
+    terms: Terms, extended: Terms, free: Ints, counts: Sequence[Counts | None], allowed: Floats
 ) -> tuple[Floats, Floats]:
     """The weights on the `extended` parities, and the constants, that make O - b . C of each `free` observable."""
     width, size = terms.weights.shape
@@ -102,7 +102,7 @@ def _least_squares(
     covariance = tally_sums(counts, len(rows), uses).total()[0] + (rows * 4 * allowed) @ rows.T
     weights, constants = extended.weights.copy(), np.zeros(width)
     starts = width + (width + 1) * np.arange(len(places))
-    for observable in np.flatnonzero(free):
+    for observable in free:
         own = np.concatenate([starts + observable, starts + width])
         multiples = np.linalg.lstsq(covariance[np.ix_(own, own)], covariance[own, observable], rcond=1e-6)[0]
         if multiples @ covariance[own, observable] >= _WORTHWHILE * covariance[observable, observable]:
