@@ -54,8 +54,8 @@ def with_rz_last(ops: Sequence[Op], chip: Chip) -> list[Op]:
             waiting[qubit] = [Op(f"r{axis}", (), (left,))] if left else []
 
     for op in ops:
-        if op.entangles or op.name in FENCES:
-            axes = _axes(op.name, op.angles) if op.entangles else ["z"] * len(op.qubits)
+        if len(op.qubits) > 1 or op.name in FENCES:
+            axes = ["z"] * len(op.qubits) if op.name in FENCES else _axes(op.name, op.angles)
             for qubit, axis in zip(op.qubits, axes, strict=True):
                 settle(qubit, axis)
             done.append(op)
@@ -100,7 +100,8 @@ def _axes(name: str, angles: tuple[float, ...]) -> list[str | None]:
         pauli = np.kron(np.kron(np.eye(len(gate) >> qubit + 1), matrix(axis)), np.eye(1 << qubit))
         return np.abs(pauli @ gate - gate @ pauli).max() < _ROUND_OFF
 
-    return [next((axis for axis in "zx" if commutes(axis, q)), None) for q in range(len(gate) // 2)]
+    qubits = range(len(gate).bit_length() - 1)
+    return [next((axis for axis in "zx" if commutes(axis, qubit)), None) for qubit in qubits]
 
 
 @lru_cache(maxsize=1 << 14)
