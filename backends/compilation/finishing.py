@@ -21,7 +21,7 @@ from backends.compilation.operations import FENCES, Op, matrix, unitary_of
 from schedules.pauli.bits import Complexes
 
 _ROUND_OFF = 1e-10
-_ISWAPS = {(name, each.angles) for name, each in ENTANGLERS.items() if each.between}
+_ISWAPS = {(name, gate.angles) for name, gate in ENTANGLERS.items() if gate.between}
 
 
 def finish(ops: Sequence[Op], chip: Chip) -> list[Op]:
@@ -54,14 +54,14 @@ def with_rz_last(ops: Sequence[Op], chip: Chip) -> list[Op]:
             waiting[qubit] = [Op(f"r{axis}", (), (left,))] if left else []
 
     for op in ops:
-        if op.entangles or op.name in FENCES:
-            axes = _axes(op.name, op.angles) if op.entangles else ["z"] * len(op.qubits)
+        if len(op.qubits) > 1 or op.name in FENCES:
+            axes = ["z"] * len(op.qubits) if op.name in FENCES else _axes(op.name, op.angles)
             for qubit, axis in zip(op.qubits, axes, strict=True):
                 settle(qubit, axis)
             done.append(op)
             continue
         (qubit,) = op.qubits
-        if op.name != "rz" and any(each.qubits and each.name != "rz" for each in waiting[qubit]):
+        if op.name != "rz" and any(gate.qubits and gate.name != "rz" for gate in waiting[qubit]):
             settle(qubit, "z")
         waiting[qubit].append(op)
     for qubit in sorted(waiting):
@@ -100,7 +100,8 @@ def _axes(name: str, angles: tuple[float, ...]) -> list[str | None]:
         pauli = np.kron(np.kron(np.eye(len(gate) >> qubit + 1), matrix(axis)), np.eye(1 << qubit))
         return np.abs(pauli @ gate - gate @ pauli).max() < _ROUND_OFF
 
-    return [next((axis for axis in "zx" if commutes(axis, q)), None) for q in range(len(gate) // 2)]
+    qubits = range(len(gate).bit_length() - 1)
+    return [next((axis for axis in "zx" if commutes(axis, qubit)), None) for qubit in qubits]
 
 
 @lru_cache(maxsize=1 << 14)
