@@ -10,7 +10,7 @@ from jobs.storage.records import Header, Job
 from schedules.errors import InputError
 
 
-def changed_terms(header: Header, device: Device) -> str | None:
+def changed_agreement(header: Header, device: Device) -> str | None:
     """How `device`, as just described, differs from what the user agreed to. A lower price is no difference."""
     if header.device is None or header.backend != device.name:
         return None

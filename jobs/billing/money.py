@@ -111,16 +111,15 @@ def spent(jobs: Iterable[Job]) -> float:
     return sum((charge(job) * job.part_for(job.rounds) for job in jobs if job.state != "written"), 0.0)
 
 
-def exposure(job: Job) -> float:
+def cost_limit(job: Job) -> float:
     """The most that the job can cost; or its estimate, if it is billed by time and has no time limit."""
     prices = Prices(**job.prices)
     if job.pending and job.max_seconds is not None:
         return prices.per_job + prices.per_shot * job.shots + prices.per_second * job.max_seconds
-    # Braket does not say whether it bills the shots that a finished task fell short of.
-    short = (
-        job.state == "done" and job.usage_shots is not None and job.shots - max(job.usage_shots, job.received)
-    )
-    return charge(job) + prices.per_shot * max(short, 0)
+    if job.state == "done" and job.usage_shots is not None:
+        # Braket does not say whether it bills the shots that a finished task fell short of.
+        return charge(job) + prices.per_shot * max(job.shots - max(job.usage_shots, job.received), 0)
+    return charge(job)
 
 
 def unaccounted(job: Job) -> bool:
@@ -131,7 +130,7 @@ def unaccounted(job: Job) -> bool:
 
 def headroom(jobs: Iterable[Job], max_cost: float | None) -> float:
     """What is left under the cap if each of `jobs` costs the most that it can. Infinite without a cap."""
-    return math.inf if max_cost is None else max_cost - sum(map(exposure, jobs))
+    return math.inf if max_cost is None else max_cost - sum(map(cost_limit, jobs))
 
 
 def reserve(unsent: Sequence[Job], others: Sequence[Job], max_cost: float | None, limits: Limits) -> None:
@@ -153,7 +152,7 @@ def reserve(unsent: Sequence[Job], others: Sequence[Job], max_cost: float | None
         job.max_seconds = None
     for job in timed:
         job.max_seconds = max(1, math.ceil(estimated_seconds(job)))
-    room, needed = headroom(others, max_cost) + _ROUND_OFF, sum(map(exposure, unsent))
+    room, needed = headroom(others, max_cost) + _ROUND_OFF, sum(map(cost_limit, unsent))
     if unsent and max_cost is not None and needed > room:
         held = f", on top of {dollars(max_cost - room)} spent or reserved," if max_cost - room > 0.005 else ""
         raise OverCap(f"{dollars(needed)} of work{held} would exceed --max-cost {dollars(max_cost)}", needed)
@@ -174,7 +173,7 @@ def may_start(job: Job, jobs: Sequence[Job], max_cost: float | None, limits: Lim
     sent = [each for each in jobs if each.state != "written" and each is not job]
     seconds = sum(other.longest or limits.max_seconds or math.inf for other in sent if other.pending)
     at_stake = job.prices["per_second"] * seconds
-    return at_stake + exposure(job) <= headroom(sent, max_cost) + _ROUND_OFF
+    return at_stake + cost_limit(job) <= headroom(sent, max_cost) + _ROUND_OFF
 
 
 def estimated_seconds(job: Job) -> float:
@@ -195,12 +194,17 @@ def job_shots(prices: Prices) -> float:
 
 def check_amounts(max_cost: float | None, prices: Mapping[str, float]) -> None:
     """Raises `InputError` unless the cap and the prices, named as in `PRICE_NAMES`, are finite and not negative."""
-    for name in prices.keys() - PRICE_NAMES:
-        raise InputError(f"unknown price {name!r}: expected {', '.join(PRICE_NAMES)}")
+    if unknown := [name for name in prices if name not in PRICE_NAMES]:
+        raise InputError(f"unknown price {unknown[0]!r}: expected {', '.join(PRICE_NAMES)}")
     amounts = {"max_cost": max_cost or 0.0} | {f"price_{name}": price for name, price in prices.items()}
     for name, amount in amounts.items():
         if not 0 <= amount < math.inf:
             raise InputError(f"--{name.replace('_', '-')} must be zero or more US dollars, found {amount!r}")
+
+
+def named_prices(prices: Prices) -> dict[str, float]:
+    """By `PRICE_NAMES`, without the times."""
+    return {name: getattr(prices, name) for name in PRICE_NAMES}
 
 
 def dollars(amount: float) -> str:

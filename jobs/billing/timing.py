@@ -41,14 +41,10 @@ def learn(jobs: Sequence[Job], pace: Sequence[float] = (1, 1)) -> Slowdown:
     """The slowdown that `jobs`, all of one campaign and in order, have shown, from an earlier one's `pace`."""
     factors = np.array(pace, float)
     if timed := [job for job in jobs if job.state == "done" and job.formula and job.usage_seconds]:
-        terms, seconds = (
-            np.array([_terms(job) for job in timed]),
-            np.array([job.usage_seconds for job in timed]),
-        )
-        weighted = terms.T / (_NOISE_SECONDS + _NOISE_PART * terms.sum(axis=1)) ** 2
-        factors += np.linalg.solve(
-            np.linalg.inv(_PRIOR) + weighted @ terms, weighted @ (seconds - terms @ factors)
-        )
+        quoted = np.array([_quoted_seconds(job) for job in timed])
+        excess = np.array([job.usage_seconds for job in timed]) - quoted @ factors
+        weighted = quoted.T / (_NOISE_SECONDS + _NOISE_PART * quoted.sum(axis=1)) ** 2
+        factors += np.linalg.solve(np.linalg.inv(_PRIOR) + weighted @ quoted, weighted @ excess)
     factors = np.maximum(factors, 1)
     # Once a stopped job's work has been done by a later one, that one's time speaks for it.
     redone: set[int | None] = set()
@@ -56,9 +52,9 @@ def learn(jobs: Sequence[Job], pace: Sequence[float] = (1, 1)) -> Slowdown:
         if job.state == "done" or job.id in redone:
             redone.add(job.parent)
         elif job.timed_out and job.formula and (limit := job.max_seconds or job.usage_seconds):
-            factors *= max(_AFTER_TIMEOUT * limit / (_terms(job) @ factors), 1)
+            factors *= max(_AFTER_TIMEOUT * limit / (_quoted_seconds(job) @ factors), 1)
     return Slowdown(*factors.tolist())
 
 
-def _terms(job: Job) -> np.ndarray:
+def _quoted_seconds(job: Job) -> np.ndarray:
     return np.array(job.formula) * (1, job.shots)

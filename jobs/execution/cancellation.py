@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from jobs.billing.money import charge, exposure
+from jobs.billing.money import charge, cost_limit
 from jobs.execution.loop import LOCK_PATIENCE, drive, is_running
 from jobs.link import Link
 from jobs.storage.lock import locked
@@ -62,7 +62,7 @@ def cancel_campaign(store: Store, link: Link, progress: Progress) -> Cancellatio
         ended=len(jobs) - stopped - len(running),
         running=len(running),
         billed=sum(charge(job) for job in jobs if not job.pending),
-        at_stake=sum(map(exposure, running)),
+        at_stake=sum(map(cost_limit, running)),
         bounded=all(job.max_seconds or not job.prices["per_second"] for job in running),
         problem=next((job.cancel_refusal for job in running if job.cancel_refusal), problem),
     )

@@ -1,4 +1,4 @@
-"""One pass over a campaign: settle doubts, gather counts, write what follows from them, and send it."""
+"""One pass over a campaign: find jobs of unknown fate, gather counts, write what follows from them, and send it."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 
 from backends.protocol import OutcomeUnknown, Refused, Unavailable
 from jobs.billing.money import OverCap, may_start, unaccounted
@@ -59,17 +59,17 @@ class Pass:
 
     def reconcile(self) -> None:
         """Look for the jobs whose fate is unknown."""
-        self._each(self.in_state("sending"), self._reconcile)
+        self._for_each_job(self.in_state("sending"), self._reconcile)
 
     def account(self) -> None:
         """Ask for the usage that is still unknown."""
-        self._each(filter(unaccounted, self.jobs), self.sender.account, optional=True)
+        self._for_each_job(filter(unaccounted, self.jobs), self.sender.account, optional=True)
 
     def gather(self) -> None:
         """Store the counts of the jobs that have ended, and stop those that would run on broken qubits."""
         self.account()
         held = self.in_state("queued", "running")
-        self._each(held, self.sender.check, "Collecting jobs")
+        self._for_each_job(held, self.sender.check, "Collecting jobs")
         ended = [job for job in held if job.counts]
         stale = any(job.pending for job in held) and time.time() - self.link.described_at > _WATCH_SECONDS
         if (ended or stale) and not self.device.local and not self.trouble:
@@ -81,9 +81,9 @@ class Pass:
 
     def cancel(self) -> None:
         """The provider may refuse to cancel a job that has just ended; polling then shows that."""
-        self._each(self.in_state("written"), self.sender.cancel)
+        self._for_each_job(self.in_state("written"), self.sender.cancel)
         held = [job for job in self.in_state("queued", "running") if not job.cancel_sent]
-        self._each(held, self.sender.cancel, "Cancelling jobs", optional=True)
+        self._for_each_job(held, self.sender.cancel, "Cancelling jobs", optional=True)
 
     def follow_up(self) -> None:
         """Write retries of what failed, top-ups, and the next rounds of an adaptive campaign."""
@@ -91,7 +91,7 @@ class Pass:
         debts = list(filter(may_retry, owed(rounds, self.jobs)))
         points = [] if self._room_unknown() else ready_points(self.header, store.points(), rounds, self.jobs)
         points = close_finished(store, self.header, points, self.jobs)
-        if not (debts or points) or not self._attempt(self.preflight.check_terms):
+        if not (debts or points) or not self._attempt(self.preflight.check_agreement):
             return
         for job in debts:
             with self._guarded(None):
@@ -107,17 +107,20 @@ class Pass:
         resendable = ("sending",) if self.device.idempotent and not self.trouble else ()
         if not self.in_state("written", *resendable) or self._rate_limited():
             return
-        if self._all_must_wait() or not self._attempt(self.preflight.check_terms):
+        if self._all_must_wait() or not self._attempt(self.preflight.check_agreement):
             return
         self._abandon_unfit()
         self._relocate_unfit()
         if not self._attempt(self._fit_budget) or self.held_back:
             return
         stage = "Simulating jobs" if self.device.local else "Sending jobs"
-        self._each(self.in_state("written", *resendable), self._send, stage)
+        self._for_each_job(self.in_state("written", *resendable), self._send, stage)
 
     def _send(self, job: Job) -> None:
-        if any(self.jobs[each - 1].handle is None for each in self.refused if each) or self._rate_limited():
+        if (
+            any(other.handle is None for other in self.jobs if other.id in self.refused)
+            or self._rate_limited()
+        ):
             return
         if self._awaits_pilot(job) or not may_start(job, self.jobs, self.header.max_cost, self.device.limits):
             self.held_back = True
@@ -174,9 +177,9 @@ class Pass:
         except OverCap as error:
             self._reload()
             self.held_back = self._room_may_come()
-            for job in [] if self.held_back else self.in_state("written"):
-                self.sender.shelve(job, f"Not sent: {error}.")
             if not self.held_back:
+                for job in self.in_state("written"):
+                    self.sender.shelve(job, f"Not sent: {error}.")
                 log(self.store, f"The remaining jobs are not sent: {error}.", logging.WARNING)
 
     def _unfit(self) -> list[tuple[list[Round], list[Job], list[str]]]:
@@ -205,7 +208,7 @@ class Pass:
             with self._writer(len(points)) as writer:
                 placed = self.store.points()
                 for point in points:
-                    advance_point(writer, self.link.backend, placed[point.id - 1], self.progress)
+                    advance_point(writer, placed[point.id - 1], self.progress)
         except OverCap:
             if len(points) == 1:
                 raise
@@ -214,9 +217,8 @@ class Pass:
 
     def _retry(self, job: Job) -> None:
         if job.timed_out and self.header.max_cost is None:
-            self._give_up(
-                job, "it needs more time than was quoted, and there is no --max-cost to say how much"
-            )
+            reason = "it needs more time than was quoted, and there is no --max-cost to say how much"
+            self._give_up(job, reason)
             return
         try:
             with self.store.transaction():
@@ -231,10 +233,8 @@ class Pass:
             log(self.store, f"Job {again[0].id} tries again what job {job.id} left undone.", level)
 
     def _give_up(self, job: Job, reason: str) -> None:
-        job.retryable, job.message = (
-            False,
-            f"{job.message.rstrip('.')}. Not tried again: {reason}.".lstrip(". "),
-        )
+        job.retryable = False
+        job.message = f"{job.message.rstrip('.')}. Not tried again: {reason}.".lstrip(". ")
         self.store.save(job)
         log(self.store, f"Job {job.id} is not tried again: {reason}.", logging.WARNING)
 
@@ -252,11 +252,8 @@ class Pass:
         return any(unaccounted(job) and job.max_seconds for job in recent)
 
     def _reload(self) -> None:
-        self.header, self.jobs, self.sender.rounds = (
-            self.store.campaign(),
-            self.store.jobs(),
-            self.store.rounds(),
-        )
+        self.header, self.jobs = self.store.campaign(), self.store.jobs()
+        self.sender.rounds = self.store.rounds()
 
     def _due_in(self, seconds: float) -> None:
         self.due = seconds if self.due is None else min(self.due, seconds)
@@ -277,14 +274,14 @@ class Pass:
             return True
         return False
 
-    def _each(
+    def _for_each_job(
         self, jobs: Iterable[Job], action: Callable[[Job], None], stage: str = "", optional: bool = False
     ) -> None:
         """Jobs that gave trouble before go last, so that none of them holds up the others."""
         ordered, in_a_row = sorted(jobs, key=lambda job: self.faults[job.id]), 0
         for job in ordered:
             before = self.faults[job.id]
-            with self._guarded(job), suppress(*[Refused] * optional):
+            with self._guarded(job), suppress(Refused) if optional else nullcontext():
                 action(job)
             in_a_row = in_a_row + 1 if self.faults[job.id] > before else 0
             if stage:

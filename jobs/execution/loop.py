@@ -44,9 +44,9 @@ def settle(store: Store, link: Link, progress: Progress, *, wait: bool) -> None:
 def gather(store: Store, link: Link) -> None:
     """Store the counts and usage of the jobs that have ended, and send nothing."""
     with locked(store.folder, 0):
-        made = Pass(store, link, Counter(), silent)
-        made.reconcile()
-        made.gather()
+        pass_ = Pass(store, link, Counter(), silent)
+        pass_.reconcile()
+        pass_.gather()
 
 
 def _refresh_usage(store: Store, link: Link, *, wait: bool) -> None:
@@ -66,10 +66,9 @@ def _refresh_usage(store: Store, link: Link, *, wait: bool) -> None:
             break
         time.sleep(pause := 2 * pause)
     if late:
-        message = (
-            f"The provider has not yet said how long {len(late):,} of the jobs took. Until a later `collect` "
-        )
-        log(store, message + "learns that, the cost counts them at their time limits.", logging.WARNING)
+        unknown = f"The provider has not yet said how long {len(late):,} of the jobs took."
+        effect = "Until a later `collect` learns that, the cost counts them at their time limits."
+        log(store, f"{unknown} {effect}", logging.WARNING)
 
 
 def drive(
@@ -92,38 +91,34 @@ def drive(
     while is_running(store):
         try:
             with locked(store.folder, 1.0 if until in ("once", "ended") else LOCK_PATIENCE):
-                made = _make_pass(store, link, faults, until == "sent", progress)
+                pass_ = _make_pass(store, link, faults, until == "sent", progress)
         except Busy:
             if until in ("sent", "cancelled"):
                 raise
             told = _tell(store, told, "Another runner is at work on this campaign.")
             if until == "once":
                 return
-            made = None
-        if made is not None:
-            if _is_over(made, until):
+            pass_ = None
+        if pass_ is not None:
+            if _is_over(pass_, until):
                 return
-            previous, marks = marks, [(job.handle is None, job.pending) for job in made.jobs]
+            previous, marks = marks, [(job.handle is None, job.pending) for job in pass_.jobs]
             if marks != previous:
                 wait, advanced, patience = FIRST_WAIT, time.monotonic(), PATIENCE
-                if made.device.local:
+                if pass_.device.local:
                     continue
-            trouble = str(made.trouble or made.refusal or "")
-            if _only_waiting(made, until) and time.monotonic() - advanced > _SHORT_PATIENCE:
+            trouble = str(pass_.trouble or pass_.refusal or "")
+            if _only_waiting(pass_, until) and time.monotonic() - advanced > _SHORT_PATIENCE:
                 return
-            if made.due is not None:
-                patience = PATIENCE + 3 * max(made.device.listing_delay, 60)
+            if pass_.due is not None:
+                patience = PATIENCE + 3 * max(pass_.device.listing_delay, 60)
             if trouble and until != "ended" and time.monotonic() - advanced > patience:
                 raise RunnerError(f"{trouble}\n{_ADVICE[until]}")
-            told = _tell(store, told, _waiting_message(made, trouble))
-        pause = min(
-            wait * random.uniform(0.8, 1.2), made.due if made and made.due is not None else LONGEST_WAIT
-        )
-        time.sleep(max(pause, min(made.pause, 3600) if made else 0, 0))
+            told = _tell(store, told, _waiting_message(pass_, trouble))
+        time.sleep(_pause(wait, pass_))
         # An optimisation's next step should reach IBM's batch within the minute for which that stays at the device.
-        wait = min(
-            wait * GROWTH, LONGEST_WAIT if until == "ended" and not (made and made.header.call) else 10.0
-        )
+        hurried = until != "ended" or (pass_ and pass_.header.call)
+        wait = min(wait * GROWTH, 10.0 if hurried else LONGEST_WAIT)
 
 
 _ADVICE = {
@@ -133,65 +128,67 @@ _ADVICE = {
 }
 
 
+def _pause(wait: float, pass_: Pass | None) -> float:
+    """About `wait` seconds; fewer if more can be sent sooner, but no fewer than the provider asked for."""
+    due = pass_.due if pass_ and pass_.due is not None else LONGEST_WAIT
+    asked = min(pass_.pause, 3600) if pass_ else 0
+    return max(min(wait * random.uniform(0.8, 1.2), due), asked, 0)
+
+
 def _make_pass(store: Store, link: Link, faults: Counter[int], only_send: bool, progress: Progress) -> Pass:
-    made = Pass(store, link, faults, progress)
-    made.reconcile()
-    if made.header.cancelled:
-        made.cancel()
-        made.gather()
-        return made
-    if made.device.local or not only_send:
-        made.gather()
-        made.follow_up()
-    elif made.in_state("written"):
+    pass_ = Pass(store, link, faults, progress)
+    pass_.reconcile()
+    if pass_.header.cancelled:
+        pass_.cancel()
+        pass_.gather()
+        return pass_
+    if pass_.device.local or not only_send:
+        pass_.gather()
+        pass_.follow_up()
+    elif pass_.in_state("written"):
         # What the first jobs cost decides whether the others may go.
-        made.gather()
-    made.send()
-    return made
+        pass_.gather()
+    pass_.send()
+    return pass_
 
 
-def _is_over(made: Pass, until: str) -> bool:
+def _is_over(pass_: Pass, until: str) -> bool:
     """A refusal ends the loop; but one that waits for results first sees those out that can still come."""
-    held = [job for job in made.jobs if job.state in ("queued", "running")]
-    if made.refusal is not None:
-        if until == "ended" and any(job.id not in made.refused for job in held):
+    held = pass_.in_state("queued", "running")
+    if pass_.refusal is not None:
+        if until == "ended" and any(job.id not in pass_.refused for job in held):
             return False
         advice = "put that right and repeat the command, or `runner cancel`"
-        if isinstance(made.refusal, OverCap):
+        if isinstance(pass_.refusal, OverCap):
             advice = "raise the cap with `runner submit --max-cost`, or `runner cancel`"
-        kind = InputError if isinstance(made.refusal, InputError) else Refused
-        raise kind(f"{made.refusal}\nThe shots that have come are kept: {advice}.")
-    if until == "once" and made.trouble is not None:
-        log(
-            made.store,
-            f"{made.header.backend} could not be asked about every job: {made.trouble}",
-            logging.WARNING,
-        )
-    if made.device.local or until == "ended":
-        return not is_running(made.store)
-    unsent = any(job.state in ("written", "sending") for job in made.jobs)
+        kind = InputError if isinstance(pass_.refusal, InputError) else Refused
+        raise kind(f"{pass_.refusal}\nThe shots that have come are kept: {advice}.")
+    if until == "once" and pass_.trouble is not None:
+        message = f"{pass_.header.backend} could not be asked about every job: {pass_.trouble}"
+        log(pass_.store, message, logging.WARNING)
+    if pass_.device.local or until == "ended":
+        return not is_running(pass_.store)
+    unsent = pass_.in_state("written", "sending")
     if until == "cancelled":
         return not unsent and all(job.cancel_refusal for job in held)
     return until == "once" or not unsent
 
 
-def _only_waiting(made: Pass, until: str) -> bool:
+def _only_waiting(pass_: Pass, until: str) -> bool:
     """Whether the command has done all it can, and the rest is up to jobs that the provider holds."""
-    if made.trouble or made.in_state("sending"):
+    if pass_.trouble or pass_.in_state("sending"):
         return False
-    return until == "cancelled" or (until == "sent" and made.due is None)
+    return until == "cancelled" or (until == "sent" and pass_.due is None)
 
 
-def _waiting_message(made: Pass, trouble: str) -> str:
-    if any(job.state == "sending" for job in made.jobs):
-        return f"A job's fate is unknown. Asking {made.header.backend} about it before it is sent again."
+def _waiting_message(pass_: Pass, trouble: str) -> str:
+    if pass_.in_state("sending"):
+        return f"A job's fate is unknown. Asking {pass_.header.backend} about it before it is sent again."
     if trouble:
         return f"{trouble.rstrip('.')}. Trying again, with longer and longer pauses."
-    return (
-        ""
-        if made.due is None
-        else f"{made.header.backend} takes only a few jobs a minute: waiting to send more."
-    )
+    if pass_.due is not None:
+        return f"{pass_.header.backend} takes only a few jobs a minute: waiting to send more."
+    return ""
 
 
 def _tell(store: Store, told: str, message: str) -> str:

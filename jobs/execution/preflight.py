@@ -1,13 +1,12 @@
-"""What is checked before each job is sent: the agreed terms, the qubits, the account's allowance and the cap."""
+"""What is checked before each job is sent: the agreed account and price, the qubits, the allowance and the cap."""
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
 
 from backends.protocol import Device
-from jobs.billing.consent import changed_terms, check_allowance
-from jobs.billing.money import PRICE_NAMES, OverCap, estimated_seconds, reserve
+from jobs.billing.consent import changed_agreement, check_allowance
+from jobs.billing.money import OverCap, estimated_seconds, named_prices, reserve
 from jobs.billing.timing import learn
 from jobs.link import Link, stored_device
 from jobs.rounds.relocation import Inspector
@@ -34,7 +33,7 @@ class Preflight:
             self._inspector = Inspector(self._store, device)
         self.device, self._unused = device, True
 
-    def check_terms(self) -> None:
+    def check_agreement(self) -> None:
         """Read the device, unless no job has been sent since this pass last did.
 
         Raises:
@@ -45,7 +44,7 @@ class Preflight:
         if not self._unused:
             self.read()
         assert self.device is not None
-        if change := changed_terms(self._header, self.device):
+        if change := changed_agreement(self._header, self.device):
             raise InputError(
                 f"nothing more is sent to {self.device.name}, because {change}. `runner submit` shows the new "
                 "quote and asks for your consent."
@@ -59,14 +58,14 @@ class Preflight:
         """Whether `job` may be sent at this moment. If so, it is given the present account and prices.
 
         Raises:
-            InputError: If the terms have changed, or the account's allowance is used up.
+            InputError: If the account or price has changed, or the allowance is used up.
         """
-        self.check_terms()
+        self.check_agreement()
         if self.device is None:
             return True
         if self.faults(rounds, [job]):
             return False
-        prices = job.prices | _rates(self.device) | self._header.prices
+        prices = job.prices | named_prices(self.device.prices) | self._header.prices
         if job.state == "written":
             check_allowance(self.device, [job], jobs)
             job.prices, job.account = prices, self.device.account
@@ -88,7 +87,9 @@ class Preflight:
         slowdown = learn(jobs, self._header.pace)
         for job in unsent:
             # An earlier attempt to send it may have met a lower price, which need not last.
-            job.prices |= _rates(self._agreed) | (slowdown.times(*job.formula) if job.formula else {})
+            job.prices |= named_prices(self._agreed.prices)
+            if job.formula:
+                job.prices |= slowdown.times(*job.formula)
         if cap is not None:
             reserve(unsent, [job for job in jobs if job.state != "written"], cap, self._agreed.limits)
         elif any(job.max_seconds and job.max_seconds < estimated_seconds(job) for job in unsent):
@@ -109,8 +110,4 @@ class Preflight:
                 if warning not in header.warnings:
                     header.warnings.append(warning)
                     self._store.save(header)
-                    log(self._store, f"Job {job.id}: {warning}.", logging.DEBUG)
-
-
-def _rates(device: Device) -> dict[str, float]:
-    return {name: getattr(device.prices, name) for name in PRICE_NAMES}
+                    log(self._store, f"Job {job.id}: {warning}.")

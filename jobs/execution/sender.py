@@ -26,6 +26,7 @@ from backends.protocol import (
 )
 from jobs.billing.money import estimated_seconds
 from jobs.link import Link
+from jobs.results.loading import load_pieces
 from jobs.rounds.requests import Circuits
 from jobs.storage import codec
 from jobs.storage.log import log
@@ -193,21 +194,11 @@ class Sender:
 
     def _settle(self, job: Job, status: JobStatus, request: Request) -> None:
         """Counts are stored in the transaction that ends the job, so each shot is counted exactly once."""
-        assert job.handle is not None
-        widths = [len(piece.state.positions) for piece in request.pieces]
         if job.spoiled:
-            job.discarded = status.shots or job.shots * (status.state == "done")
-            status = replace(
-                status, state="failed", message=f"It was withdrawn: {job.spoiled}.", retryable=True
-            )
-        fetched = [None] * job.circuits if job.spoiled else self.link.backend.fetch(job.handle, request)
-        if len(fetched) != job.circuits or any(
-            each and each.qubits != n for each, n in zip(fetched, widths, strict=True)
-        ):
-            raise RunnerError(
-                f"the results of job {job.id} ({job.handle.get('id')}) do not match its circuits"
-            )
-        counts = [each or Counts.from_bits(np.zeros((0, n))) for each, n in zip(fetched, widths, strict=True)]
+            job.discarded = status.shots or (job.shots if status.state == "done" else 0)
+            reason = f"It was withdrawn: {job.spoiled}."
+            status = replace(status, state="failed", message=reason, retryable=True)
+        counts = self._fetch(job, request)
         job.state, job.message, job.retryable = status.state, status.message, status.retryable
         job.ended, job.received = time.time(), sum(each.shots for each in counts)
         job.timed_out, job.waived = status.timed_out, status.waived and not job.received
@@ -217,15 +208,25 @@ class Sender:
             job.counts = self.store.put(codec.encode_counts(counts)) if job.received else None
             self.store.save(job)
         level = logging.WARNING if job.missing and not job.cancel_sent else logging.DEBUG
-        outcome = "is done" if job.state == "done" else "failed" if job.state == "failed" else "was cancelled"
+        outcome = {"done": "is done", "failed": "failed"}.get(job.state, "was cancelled")
         message = f"Job {job.id} {outcome}, with {job.received:,} of {job.shots:,} shots. {job.message}"
         log(self.store, message.strip(), level)
 
+    def _fetch(self, job: Job, request: Request) -> list[Counts]:
+        """Each piece's counts, which are empty if it brought no shots."""
+        assert job.handle is not None
+        widths = [len(piece.state.positions) for piece in request.pieces]
+        fetched = [None] * job.circuits if job.spoiled else self.link.backend.fetch(job.handle, request)
+        pairs = list(zip(fetched, widths, strict=False))
+        if len(fetched) != job.circuits or any(counts and counts.qubits != width for counts, width in pairs):
+            raise RunnerError(
+                f"the results of job {job.id} ({job.handle.get('id')}) do not match its circuits"
+            )
+        return [counts or Counts.from_bits(np.zeros((0, width))) for counts, width in pairs]
+
     def _request(self, job: Job) -> Request:
         """The same whenever it is rebuilt. A simulator is not paid, whatever prices it rehearses."""
-        pieces = self._circuits.listed(
-            codec.decode_pieces(self.store.get(job.pieces), job.round), self.rounds
-        )
+        pieces = self._circuits.listed(load_pieces(self.store, job), self.rounds)
         paid = not Prices(**job.prices).free and (self.device.unpriced or not self.device.local)
         return Request(job.key, job.created, pieces, job.seed, job.max_seconds, paid)
 

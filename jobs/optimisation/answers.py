@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from jobs.execution.loop import LOCK_PATIENCE
-from jobs.results.assemble import result
+from jobs.results import assemble
+from jobs.results.rows import Result, Row
 from jobs.storage import arrays
 from jobs.storage.lock import locked
 from jobs.storage.problems import problems_of
@@ -40,7 +41,8 @@ class Answer:
     @property
     def starts(self) -> list[int]:
         """The number of each problem's first value."""
-        return [*accumulate((each["points"] * each["observables"] for each in self.problems), initial=0)][:-1]
+        sizes = [problem["points"] * problem["observables"] for problem in self.problems]
+        return list(accumulate(sizes, initial=0))[:-1]
 
 
 def stored_answer(store: Store) -> Answer | None:
@@ -54,28 +56,18 @@ def stored_answer(store: Store) -> Answer | None:
 
 def estimated_answer(store: Store) -> Answer:
     """From the counts that have come."""
-    results = [result(problem) for problem in problems_of(store)]
-    rows = [row for each in results for row in each.rows]
-    table = [
-        [r.value, r.std_error, *(r.confidence_interval or (None, None)), r.prepared_value, r.systematic_error]
-        for r in rows
-    ]
-    problems = [
-        dict(zip(("points", "observables"), each.values.shape, strict=True))
-        | {name: getattr(each, name) for name in _FACTS}
-        for each in results
-    ]
-    answer = Answer(problems, np.array(table, float), np.zeros((0, 0)))
-    if len(rows) > _MOST_COVARIANCES:
+    results = [assemble.result(problem) for problem in problems_of(store)]
+    table = [_columns(row) for result in results for row in result.rows]
+    answer = Answer(list(map(_facts, results)), np.array(table, float), np.zeros((0, 0)))
+    if len(table) > _MOST_COVARIANCES:
         return answer
     uses = (
         use._replace(first=start + use.first)
-        for each, start in zip(results, answer.starts, strict=True)
-        for use in each._uses
+        for result, start in zip(results, answer.starts, strict=True)
+        for use in result._uses
     )
-    return replace(
-        answer, covariance=joint_covariance([b for each in results for b in each.covariance], uses)
-    )
+    blocks = [block for result in results for block in result.covariance]
+    return replace(answer, covariance=joint_covariance(blocks, uses))
 
 
 def keep_answer(store: Store, answer: Answer) -> Answer:
@@ -90,3 +82,13 @@ def keep_answer(store: Store, answer: Answer) -> Answer:
             )
             store.save(replace(header, call=replace(header.call, answer=store.put(data))))
     return stored_answer(store) or answer
+
+
+def _columns(row: Row) -> list[float | None]:
+    low, high = row.confidence_interval or (None, None)
+    return [row.value, row.std_error, low, high, row.prepared_value, row.systematic_error]
+
+
+def _facts(result: Result) -> dict[str, Any]:
+    points, observables = result.values.shape
+    return {"points": points, "observables": observables} | {name: getattr(result, name) for name in _FACTS}

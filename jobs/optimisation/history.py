@@ -76,13 +76,10 @@ def history(folder: Path) -> History:
         entry, store = ledger.entries[name], Store.open(folder / name)
         answer = stored_answer(store) or estimated_answer(store)
         values = [
-            {
-                "point": point,
-                "observable": observables.setdefault(observable, len(observables) + 1),
-                **_value(row),
-            }
+            _value(point, observables.setdefault(observable, len(observables) + 1), row)
             for (point, observable), row in zip(_labels(store), answer.table.tolist(), strict=True)
         ]
+        warnings = [warning for problem in answer.problems for warning in problem["warnings"]]
         steps.append(
             Step(
                 step=number,
@@ -94,12 +91,11 @@ def history(folder: Path) -> History:
                 shots=int(entry.figures["shots"]),
                 cost=entry.figures["cost"],
                 values=values,
-                warnings=list(
-                    dict.fromkeys(each for problem in answer.problems for each in problem["warnings"])
-                ),
+                warnings=list(dict.fromkeys(warnings)),
             )
         )
-        numbers |= {entry.call.identity: number} if entry.call else {}
+        if entry.call:
+            numbers[entry.call.identity] = number
     if not steps:
         raise InputError(f"no step of the optimisation in {folder} has been written yet")
     cap = entry.call.max_cost if entry.call else None
@@ -112,20 +108,20 @@ def _labels(store: Store) -> Iterator[tuple[int, tuple[str, int]]]:
     for problem in problems_of(store):
         header = problem.campaign()
         cones = cones_of(problem, header)
+        observables = (cones[0] if cones else header).observables
         for _ in cones[0].preparations if cones else problem.points():
             point += 1
-            yield from (
-                (point, ((cones[0] if cones else header).observables, k)) for k in range(len(header.names))
-            )
+            yield from ((point, (observables, index)) for index in range(len(header.names)))
 
 
-def _value(row: list[float]) -> dict[str, Any]:
+def _value(point: int, observable: int, row: list[float]) -> dict[str, Any]:
     value, error, low, high, prepared, systematic = (None if math.isnan(each) else each for each in row)
-    interval = None if value is None else [low, high]
     return {
+        "point": point,
+        "observable": observable,
         "value": value,
         "std_error": error,
-        "confidence_interval": interval,
+        "confidence_interval": None if value is None else [low, high],
         "prepared_value": prepared,
         "systematic_error": systematic,
     }

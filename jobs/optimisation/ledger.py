@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from jobs.billing.money import estimated_seconds, exposure, spent, unaccounted
+from jobs.billing.money import cost_limit, estimated_seconds, spent, unaccounted
 from jobs.execution.loop import LOCK_PATIENCE
 from jobs.storage.folder import install, make_folder
 from jobs.storage.lifecycle import campaign_state
@@ -52,10 +52,10 @@ class Entry:
             "circuits": sum(job.circuits for job in sent),
             "shots": sum(job.received for job in jobs),
             "seconds": sum(
-                estimated_seconds(j) if j.usage_seconds is None else j.usage_seconds for j in sent
+                estimated_seconds(job) if job.usage_seconds is None else job.usage_seconds for job in sent
             ),
             "cost": spent(jobs),
-            "held": max(sum(map(exposure, jobs)), (header.max_cost or 0) * (state == "running")),
+            "held": max(sum(map(cost_limit, jobs)), (header.max_cost or 0) if state == "running" else 0),
         }
         unsettled = state == "running" or any(map(unaccounted, jobs))
         return cls(
@@ -131,7 +131,7 @@ class Ledger:
         for store in self.open_steps():
             with suppress(Busy), locked(store.folder, 0):
                 header = store.campaign()
-                header.max_cost = header.max_cost and min(header.max_cost, sum(map(exposure, store.jobs())))
+                header.max_cost = header.max_cost and min(header.max_cost, sum(map(cost_limit, store.jobs())))
                 store.save(header)
         self.refresh(thorough=False)
 
@@ -165,7 +165,10 @@ class Ledger:
         for kind, figure in entry.figures.items():
             self.sums[kind] += figure - (self.entries[name].figures[kind] if name in self.entries else 0)
         self.entries[name], self._stamps[name] = entry, stamp
-        (self._open.add if entry.open else self._open.discard)(name)
+        if entry.open:
+            self._open.add(name)
+        else:
+            self._open.discard(name)
         if entry.call:
             self._names[entry.call.identity] = name
             self._followed.add(entry.call.after)

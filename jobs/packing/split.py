@@ -10,7 +10,7 @@ import numpy as np
 from backends.protocol import Device, Limits
 from jobs.billing.money import job_shots
 from jobs.packing.mixed import one_tier
-from jobs.packing.tiers import NUISANCE, Room, Tier, choose_tiers, relative_variances
+from jobs.packing.tiers import NUISANCE, Bins, Tier, choose_tiers, relative_variances
 from jobs.storage.pieces import Pieces
 from schedules.errors import InputError
 from schedules.mitigation.twirls import FEWEST_SHOTS, MOST_CIRCUITS, draw_twirls, pairs_wanted, readout_flips
@@ -63,46 +63,55 @@ def pack(
     active = np.flatnonzero(wanted)
     if not len(active):
         return []
-    limits, qubits = device.limits, twirling.qubits
     owners = np.zeros_like(wanted) if twirling.owners is None else twirling.owners
-    pairs, least, most_circuits = (
-        np.ones_like(wanted),
-        np.ones_like(wanted),
-        MOST_CIRCUITS * max(owners.max(), 1),
-    )
-    for own in (owners == owner for owner in np.unique(owners) if qubits):
-        pairs[own] = pairs_wanted(wanted[own], qubits, gates=twirling.gates)
-    for part, wires in twirling.excited.items():
-        least[part] = max(min(-(-wires // 2), wanted[part] // 2), 1)
-    pairs = np.maximum(pairs, least)
+    limits, (pairs, least) = device.limits, _pairs(wanted, owners, twirling)
     if limits.mixed_shots:
         return _excited(_unpacked(wanted, pairs, limits, twirling, rng), twirling, rng)
-    room = Room(limits, 2 if qubits else 1, job_shots(device.prices), 1000)
-    largest = min(room.most * (limits.max_circuits or budget), limits.max_total_shots or budget)
-    if budget > min(MOST_JOBS * largest, MOST_PIECES * room.most):
+    bins = Bins(limits, 2 if twirling.qubits else 1, job_shots(device.prices))
+    largest = min(bins.most * (limits.max_circuits or budget), limits.max_total_shots or budget)
+    if budget > min(MOST_JOBS * largest, MOST_PIECES * bins.most):
         raise InputError(f"{budget:,} shots would take too many jobs on {device.name}: ask for fewer")
-    circuits = room.bundle * int(pairs[active].sum())
-    for part in filter(wanted.__getitem__, twirling.excited):
-        circuits = max(circuits, min(twirling.excited[part] * budget // wanted[part], most_circuits))
+    circuits, most = bins.bundle * int(pairs[active].sum()), MOST_CIRCUITS * max(owners.max(), 1)
+    for part, wires in twirling.excited.items():
+        if wanted[part]:
+            circuits = max(circuits, min(wires * budget // wanted[part], most))
+    tiers = _tiers(wanted[active], variances[active], budget, bins, twirling, (circuits, most), least[active])
     timed = []
-    for tier in _tiers(
-        wanted[active], variances[active], budget, room, twirling, (circuits, most_circuits), least[active]
-    ):
+    for tier in tiers:
         parts = _interleaved(active[tier.parts], tier.copies, rng, owners, all_first=twirling.gates)
-        # A job's twirls are drawn by themselves, so that each job is balanced. A pair may have to span two jobs.
-        halves = room.bundle // min(room.bundle, int(room.capacity(tier.unit)))
-        shares = [parts] if halves > 1 else np.array_split(parts, room.tier_jobs(tier))
-        jobs = [_twirled(each, np.full(len(each), tier.unit), twirling, rng) for each in shares]
-        jobs = [jobs[0][[row]] for row in range(len(jobs[0]))] if halves > 1 else jobs
+        jobs = _tier_jobs(tier, parts, bins, twirling, rng)
         timed += [((index + 0.5) / len(jobs), job) for index, job in enumerate(jobs)]
     return _excited([job for _, job in sorted(timed, key=lambda pair: pair[0])], twirling, rng)
+
+
+def _pairs(wanted: Ints, owners: Ints, twirling: Twirling) -> tuple[Ints, Ints]:
+    """Return (the twirled pairs that each part wants, the fewest that it needs)."""
+    pairs, least = np.ones_like(wanted), np.ones_like(wanted)
+    if twirling.qubits:
+        for owner in np.unique(owners):
+            own = owners == owner
+            pairs[own] = pairs_wanted(wanted[own], twirling.qubits, gates=twirling.gates)
+    for part, wires in twirling.excited.items():
+        least[part] = max(min(-(-wires // 2), wanted[part] // 2), 1)
+    return np.maximum(pairs, least), least
+
+
+def _tier_jobs(
+    tier: Tier, parts: Ints, bins: Bins, twirling: Twirling, rng: np.random.Generator
+) -> list[Pieces]:
+    """A job's twirls are drawn by themselves, so that each job is balanced. A pair may have to span two jobs."""
+    if bins.capacity(tier.unit) < bins.bundle:
+        pieces = _twirled(parts, np.full(len(parts), tier.unit), twirling, rng)
+        return [pieces[[row]] for row in range(len(pieces))]
+    shares = np.array_split(parts, bins.tier_jobs(tier))
+    return [_twirled(share, np.full(len(share), tier.unit), twirling, rng) for share in shares]
 
 
 def _tiers(
     wanted: Ints,
     variances: Floats,
     budget: int,
-    room: Room,
+    bins: Bins,
     twirling: Twirling,
     circuits: tuple[int, int],
     least: Ints,
@@ -111,25 +120,18 @@ def _tiers(
 
     `circuits` are those that the twirls want, and about the most that there should be.
     """
-    unit = _twirled_unit(circuits[0], budget, room, twirling.gates) if twirling.qubits else None
-    if not unit or (room.limits.max_circuits or MOST_CIRCUITS) < 2 * room.bundle:
-        return choose_tiers(wanted, variances, budget, room, unit)
+    unit = _twirled_unit(circuits[0], budget, bins, twirling.gates) if twirling.qubits else None
+    if not unit or (bins.limits.max_circuits or MOST_CIRCUITS) < 2 * bins.bundle:
+        return choose_tiers(wanted, variances, budget, bins, unit)
     fewest = budget // unit
-    mixed = [one_tier(wanted, variances, budget, room, (fewest, max(fewest, circuits[1])), least)]
+    mixed = [one_tier(wanted, variances, budget, bins, (fewest, max(fewest, circuits[1])), least)]
     if twirling.gates:
         return mixed
-    apart, relative = (
-        choose_tiers(wanted, variances, budget, room, unit),
-        relative_variances(wanted, variances),
-    )
-    over = [
-        max(sum(room.bundle * int(t.copies.sum()) * t.unit for t in each), budget) for each in (mixed, apart)
-    ]
-    costs = (
-        room.cost(mixed, relative, budget) - _WORTH_MIXING,
-        room.cost(apart, relative, budget),
-    )
-    return mixed if (over[0], costs[0]) <= (over[1], costs[1]) else apart
+    apart = choose_tiers(wanted, variances, budget, bins, unit)
+    relative = relative_variances(wanted, variances)
+    mixed_rank = max(bins.shots(mixed), budget), bins.cost(mixed, relative, budget) - _WORTH_MIXING
+    apart_rank = max(bins.shots(apart), budget), bins.cost(apart, relative, budget)
+    return mixed if mixed_rank <= apart_rank else apart
 
 
 def repack(pieces: Pieces, limits: Limits) -> Pieces:
@@ -146,12 +148,12 @@ def apportion(shots: int, weights: Floats) -> Ints:
     return np.diff(np.rint(running / running[-1] * shots).astype(np.int64), prepend=0)
 
 
-def _twirled_unit(circuits: int, budget: int, room: Room, gates: bool) -> int:
+def _twirled_unit(circuits: int, budget: int, bins: Bins, gates: bool) -> int:
     """The most shots that a piece may have, for there to be `circuits` in all, as far as their fees allow."""
-    fee = room.job_shots if gates else max(room.job_shots, NUISANCE * budget)
-    if room.limits.max_circuits and fee:
+    fee = bins.job_shots if gates else max(bins.job_shots, NUISANCE * budget)
+    if bins.limits.max_circuits and fee:
         jobs = max((_FEES_FOR_GATES if gates else _FEES_FOR_FLIPS) * budget // fee, 1)
-        circuits = min(circuits, int(jobs) * room.limits.max_circuits)
+        circuits = min(circuits, int(jobs) * bins.limits.max_circuits)
     return max(-(-budget // circuits), FEWEST_SHOTS)
 
 
@@ -162,11 +164,10 @@ def _unpacked(
     most = min(limits.max_shots or 1 << 60, limits.max_total_shots or 1 << 60)
     bundle = 2 if twirling.qubits else 1
     copies = np.maximum(-(-wanted // (bundle * most)), copies)
-    parts = (
-        _interleaved(np.arange(len(wanted)), copies, rng, np.zeros_like(wanted))
-        if twirling.qubits
-        else np.repeat(np.arange(len(wanted)), copies)
-    )
+    if twirling.qubits:
+        parts = _interleaved(np.arange(len(wanted)), copies, rng, np.zeros_like(wanted))
+    else:
+        parts = np.repeat(np.arange(len(wanted)), copies)
     pieces = _twirled(parts, np.zeros_like(parts), twirling, rng)
     for part in range(len(wanted)):
         # Shots that do not divide evenly go to whole pairs, and an odd one to the last piece.

@@ -19,6 +19,8 @@ TOLERANCE = 0.02
 _UNLIMITED = 1 << 50
 # A job is a nuisance even where it is free: it counts as at least this share of the shots.
 NUISANCE = 0.003
+# It is as much trouble as this many pieces.
+_JOB_PIECES = 1000
 # Pieces are split to spread them over the run while they keep these shots, and a tier stays this small.
 _SPREAD_SHOTS, _SPREAD_PIECES = 128, 256
 
@@ -33,14 +35,12 @@ class Tier:
 
 
 @dataclass(frozen=True)
-class Room:
-    """A device's limits, for bundles of `bundle` pieces. One job costs as much as `job_shots` shots, and is
-    as much trouble as `job_pieces` pieces."""
+class Bins:
+    """A device's jobs, as bins for bundles of `bundle` pieces. One job costs as much as `job_shots` shots."""
 
     limits: Limits
     bundle: int
     job_shots: float
-    job_pieces: float
 
     @property
     def least(self) -> int:
@@ -63,10 +63,16 @@ class Room:
     def tier_jobs(self, tier: Tier) -> int:
         return int(self.jobs(int(tier.copies.sum()), tier.unit))
 
+    def pieces(self, *tiers: Tier) -> int:
+        return self.bundle * sum(int(tier.copies.sum()) for tier in tiers)
+
+    def shots(self, tiers: list[Tier]) -> int:
+        return sum(self.pieces(tier) * tier.unit for tier in tiers)
+
     def unit_range(self, tier: Tier) -> tuple[int, int]:
         """The units that the tier may take without needing more jobs."""
         step = min(self.bundle, int(self.capacity(tier.unit)))
-        steps, jobs = int(tier.copies.sum()) * self.bundle // step, self.tier_jobs(tier)
+        steps, jobs = self.pieces(tier) // step, self.tier_jobs(tier)
         low = max(self.least, self._up(-(-self.limits.min_total_shots // (steps // jobs * step))))
         return low, max(low, min(self.most, self._down(self._total // (-(-steps // jobs) * step))))
 
@@ -79,7 +85,7 @@ class Room:
 
     def cost(self, tiers: list[Tier], relative: Floats, budget: int) -> float:
         """Their `excess`, and their jobs and circuits as a part of `budget`."""
-        trouble = sum(self.tier_jobs(t) + int(t.copies.sum()) * self.bundle / self.job_pieces for t in tiers)
+        trouble = sum(self.tier_jobs(tier) + self.pieces(tier) / _JOB_PIECES for tier in tiers)
         return self.excess(tiers, relative) + trouble * max(self.job_shots / budget, NUISANCE)
 
     @property
@@ -104,19 +110,19 @@ def relative_variances(wanted: Ints, variances: Floats) -> Floats:
 
 
 def choose_tiers(
-    wanted: Ints, variances: Floats, budget: int, room: Room, unit: int | None = None
+    wanted: Ints, variances: Floats, budget: int, bins: Bins, unit: int | None = None
 ) -> list[Tier]:
     """Tiers that give every part shots, and stay within `budget` if the device's minimum allows it.
 
     `variances` is (parts, observables), for one shot. No tier's unit is much above `unit`, if given.
     """
-    search = _Search(wanted, variances, budget, room, unit)
+    search = _Search(wanted, variances, budget, bins, unit)
     best: tuple[tuple[float, ...], list[Tier]] | None = None
-    # Rounding down leaves room when the smallest parts must be raised to the device's minimum.
+    # Rounding down leaves shots when the smallest parts must be raised to the device's minimum.
     for scale in (1.0, 0.97, 0.9, 0.75, 0.5, 0.2, 0.0):
         for tiers in search.candidates(scale):
-            for candidate in [tiers] if unit else (tiers, [_spread(tier, room) for tier in tiers]):
-                fitted = _fitted(candidate, wanted, budget, room)
+            for candidate in [tiers] if unit else (tiers, [_spread(tier, bins) for tier in tiers]):
+                fitted = _fitted(candidate, wanted, budget, bins)
                 rank = search.rank(fitted, tiers)
                 if best is None or rank < best[0]:
                     best = rank, fitted
@@ -127,58 +133,55 @@ def choose_tiers(
 
 
 class _Search:
-    def __init__(self, wanted: Ints, variances: Floats, budget: int, room: Room, unit: int | None) -> None:
-        self.wanted, self.budget, self.room = wanted, budget, room
+    def __init__(self, wanted: Ints, variances: Floats, budget: int, bins: Bins, unit: int | None) -> None:
+        self.wanted, self.budget, self.bins = wanted, budget, bins
         self.variances = relative_variances(wanted, variances)
         self.order = np.argsort(wanted, kind="stable")
         sizes = wanted[self.order]
         by_size = np.searchsorted(sizes, np.geomspace(sizes[0], sizes[-1], 24))
         by_rank = np.linspace(0, len(sizes), 25).astype(np.int64)
         self.cuts = np.unique(np.r_[by_size, by_rank])
-        multiple = room.limits.shot_multiple
-        most = np.clip(-(-(unit or room.most) // multiple) * multiple, room.least, room.most)
-        top = np.clip(sizes[-1] / room.bundle, room.least, most)
-        bottom = np.clip(sizes[0] / room.bundle / 8, room.least, top)
-        grid = np.geomspace(bottom, top, 96) if len(sizes) > 24 else np.geomspace(bottom, top, 256)
-        full = (room.limits.max_total_shots or 0) / (room.limits.max_circuits or _UNLIMITED)
+        multiple = bins.limits.shot_multiple
+        most = np.clip(-(-(unit or bins.most) // multiple) * multiple, bins.least, bins.most)
+        top = np.clip(sizes[-1] / bins.bundle, bins.least, most)
+        bottom = np.clip(sizes[0] / bins.bundle / 8, bins.least, top)
+        grid = np.geomspace(bottom, top, 96 if len(sizes) > 24 else 256)
+        full = (bins.limits.max_total_shots or 0) / (bins.limits.max_circuits or _UNLIMITED)
         units = np.rint(np.r_[grid, full] / multiple).astype(np.int64) * multiple
-        self.units = np.unique(np.clip(units, room.least, most))
+        self.units = np.unique(np.clip(units, bins.least, most))
 
     def candidates(self, scale: float) -> list[list[Tier]]:
         """The best tiers for each penalty, from few jobs to many."""
-        room, sizes, unit = self.room, self.wanted[self.order], self.units[:, None]
+        bins, sizes, unit = self.bins, self.wanted[self.order], self.units[:, None]
         target = np.maximum(sizes * scale, 1.0)
-        ideal = target / (unit * room.bundle)
+        ideal = target / (unit * bins.bundle)
         copies = np.floor(0.5 + np.sqrt(0.25 + ideal**2)).astype(np.int64)
-        given = copies * unit * room.bundle
+        given = copies * unit * bins.bundle
         sensitivities = self.variances[self.order].max(axis=1) / sizes**2 * sizes.sum()
         waste = self._spans(sensitivities * (target - given) ** 2 / given)
         bundles = self._spans(copies)
-        jobs = room.jobs(bundles, unit[:, :, None])
-        trouble = jobs + bundles * room.bundle / room.job_pieces
-        waste[bundles * room.bundle * unit[:, :, None] < jobs * room.limits.min_total_shots] += (
-            10 * self.budget
-        )
+        jobs = bins.jobs(bundles, unit[:, :, None])
+        trouble = jobs + bundles * bins.bundle / _JOB_PIECES
+        too_small = bundles * bins.bundle * unit[:, :, None] < jobs * bins.limits.min_total_shots
+        waste[too_small] += 10 * self.budget
         found = {}
         for penalty in self.budget * np.geomspace(0.3, 1e-6, 20):
             costs = waste + penalty * trouble
             choice, cost = costs.argmin(axis=0), costs.min(axis=0)
-            spans = tuple((a, b, choice[a, b]) for a, b in _cheapest_path(cost))
+            spans = tuple((self.cuts[a], self.cuts[b], choice[a, b]) for a, b in _cheapest_path(cost))
             found[spans] = [
-                Tier(self.order[rows], copies[u, rows], int(self.units[u]))
-                for a, b, u in spans
-                for rows in [slice(self.cuts[a], self.cuts[b])]
+                Tier(self.order[start:end], copies[row, start:end], int(self.units[row]))
+                for start, end, row in spans
             ]
         return list(found.values())
 
     def rank(self, tiers: list[Tier], unsplit: list[Tier]) -> tuple[float, ...]:
         """Less is better: shots over the budget, variance over the tolerance, then the cost of it all."""
-        room, extra = self.room, self.room.excess(tiers, self.variances)
-        pieces, whole = (sum(int(t.copies.sum()) for t in each) * room.bundle for each in (tiers, unsplit))
-        trouble = sum(map(room.tier_jobs, tiers)) + whole / room.job_pieces
-        cost = extra + trouble * max(room.job_shots / self.budget, NUISANCE) - 0.005 * (pieces > whole)
-        shots = sum(int(tier.copies.sum()) * tier.unit * room.bundle for tier in tiers)
-        return max(shots - self.budget, 0), np.ceil(max(extra - TOLERANCE, 0) * 200), cost
+        bins, extra = self.bins, self.bins.excess(tiers, self.variances)
+        pieces, whole = bins.pieces(*tiers), bins.pieces(*unsplit)
+        trouble = sum(map(bins.tier_jobs, tiers)) + whole / _JOB_PIECES
+        cost = extra + trouble * max(bins.job_shots / self.budget, NUISANCE) - 0.005 * (pieces > whole)
+        return max(bins.shots(tiers) - self.budget, 0), np.ceil(max(extra - TOLERANCE, 0) * 200), cost
 
     def _spans(self, values: np.ndarray) -> np.ndarray:
         """[unit, a, b] is the sum over the parts from cut a to cut b."""
@@ -198,25 +201,24 @@ def _cheapest_path(cost: Floats) -> list[tuple[int, int]]:
     return spans
 
 
-def _spread(tier: Tier, room: Room) -> Tier:
+def _spread(tier: Tier, bins: Bins) -> Tier:
     """The tier in up to four times as many, smaller pieces, if they fit the same jobs."""
     for factor in (4, 2):
         finer = Tier(tier.parts, tier.copies * factor, tier.unit // factor)
-        small = finer.copies.sum() * room.bundle <= _SPREAD_PIECES
-        allowed = small and finer.unit >= max(_SPREAD_SHOTS, room.least)
-        if allowed and room.tier_jobs(finer) <= room.tier_jobs(tier):
+        small = bins.pieces(finer) <= _SPREAD_PIECES
+        allowed = small and finer.unit >= max(_SPREAD_SHOTS, bins.least)
+        if allowed and bins.tier_jobs(finer) <= bins.tier_jobs(tier):
             return finer
     return tier
 
 
-def _fitted(tiers: list[Tier], wanted: Ints, budget: int, room: Room) -> list[Tier]:
+def _fitted(tiers: list[Tier], wanted: Ints, budget: int, bins: Bins) -> list[Tier]:
     """The same pieces, with the best units that use the budget and no more."""
-    multiple = room.limits.shot_multiple
-    pieces = np.array([tier.copies.sum() * room.bundle for tier in tiers])
-    ideal = np.sqrt(
-        [(wanted[t.parts].astype(float) ** 2 / t.copies).sum() for t in tiers] / (pieces * room.bundle)
-    )
-    low, high = np.array([room.unit_range(tier) for tier in tiers]).T
+    multiple = bins.limits.shot_multiple
+    pieces = np.array([bins.pieces(tier) for tier in tiers])
+    squares = [(wanted[tier.parts].astype(float) ** 2 / tier.copies).sum() for tier in tiers]
+    ideal = np.sqrt(squares / (pieces * bins.bundle))
+    low, high = np.array([bins.unit_range(tier) for tier in tiers]).T
 
     def units(scale: float) -> Ints:
         return np.clip((ideal * scale / multiple + 0.5).astype(np.int64) * multiple, low, high)

@@ -31,15 +31,20 @@ class Work:
     budget: int
 
 
+def shots_by_part(schedule: Schedule) -> Ints:
+    return np.array([part.shots for part in schedule.parts])
+
+
 def cohorts(works: Sequence[Work]) -> Iterator[list[Work]]:
     """The works in sets that can share jobs: those whose circuits are twirled alike."""
     alike = defaultdict(list)
     for work in works:
         alike[work.schedule.twirled, bool(work.schedule.decay)].append(work)
     for same in alike.values():
-        sizes = np.cumsum([max(len(w.wanted) / _MOST_PARTS, w.budget / _MOST_SHOTS) for w in same])
+        sizes = np.cumsum([max(len(work.wanted) / _MOST_PARTS, work.budget / _MOST_SHOTS) for work in same])
         numbers = np.ceil(sizes / sizes[-1] * np.ceil(sizes[-1]) - 1e-9)
-        yield from ([same[index] for index in np.flatnonzero(numbers == each)] for each in np.unique(numbers))
+        for number in np.unique(numbers):
+            yield [same[index] for index in np.flatnonzero(numbers == number)]
 
 
 def pack_cohort(works: Sequence[Work], device: Device, rng: np.random.Generator) -> list[Pieces]:
@@ -55,12 +60,11 @@ def pack_cohort(works: Sequence[Work], device: Device, rng: np.random.Generator)
         return _packed(works, wanted, sum(work.budget for work in works), device, rng)
     # A simulator is quickest with one state after another.
     jobs: list[list[Pieces]] = []
+    most = min(LOCAL_PIECES, device.limits.max_circuits or LOCAL_PIECES)
     for work in works:
         own = {source: wanted.pop(source, 0) for source in map(work.round.source, range(len(work.wanted)))}
         for pieces in _packed([work], own, work.budget, device, rng):
-            if jobs and sum(map(len, jobs[-1])) + len(pieces) <= min(
-                LOCAL_PIECES, device.limits.max_circuits or LOCAL_PIECES
-            ):
+            if jobs and sum(map(len, jobs[-1])) + len(pieces) <= most:
                 jobs[-1].append(pieces)
             else:
                 jobs.append([pieces])
@@ -85,7 +89,7 @@ def _packed(
         used[own] = True
         excited |= {own[part]: schedule.decay.wires for part in schedule.excited_parts if schedule.decay}
     twirling = Twirling(
-        qubits=max(work.schedule.qubits for work in works) * works[0].schedule.twirled,
+        qubits=max(work.schedule.qubits for work in works) if works[0].schedule.twirled else 0,
         gates=bool(works[0].schedule.decay),
         excited=excited,
         owners=(users.sum(axis=1) == 1) * (1 + users.argmax(axis=1)) if len(works) > 1 else None,
@@ -101,11 +105,10 @@ def _packed(
     (jobs, variance, _), least = with_least(device.limits.min_shots), device.limits.good_shots
     while any(job.shots.min() < least for job in jobs):
         other, larger, total = with_least(least)
-        jobs, least = (
-            (other, 0)
-            if larger <= _PRICE_OF_GOOD_SHOTS * variance and total <= budget
-            else (jobs, least // 2)
-        )
+        if larger <= _PRICE_OF_GOOD_SHOTS * variance and total <= budget:
+            jobs = other
+            break
+        least //= 2
     return [replace(job, rounds=sources[job.parts, 0], parts=sources[job.parts, 1]) for job in jobs]
 
 

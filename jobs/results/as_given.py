@@ -9,6 +9,7 @@ import numpy as np
 from jobs.storage.reduction import Reduction
 from schedules.pauli.bits import Ints, Words, pack, unpack
 from schedules.pauli.clifford import Clifford
+from schedules.pauli.conjugation import conjugate
 from schedules.pauli.observable import ObservableSet
 from schedules.pauli.strings import Paulis
 from schedules.schedule import Schedule
@@ -21,8 +22,6 @@ def users_strings(strings: Paulis, reduction: Reduction | None) -> tuple[Paulis,
     if reduction is None:
         return strings, signs
     if reduction.absorbed:
-        from schedules.pauli.conjugation import conjugate
-
         strings, signs = conjugate(_absorbed(reduction), strings)
     return Paulis(reduction.qubits, _spread(strings.x, reduction), _spread(strings.z, reduction)), signs
 

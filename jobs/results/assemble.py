@@ -23,6 +23,7 @@ from schedules.options import MOST_SHOTS, PlanOptions
 from schedules.pauli.bits import Ints
 from schedules.progress import Progress, silent
 from schedules.schedule import Schedule
+from schedules.statistics.counts import Counts
 from schedules.statistics.error_bars import Estimate, combine, statistical_goal
 from schedules.statistics.expectation import missing_parts
 from schedules.statistics.sharing import Use
@@ -38,29 +39,20 @@ def result(store: Store, progress: Progress = silent) -> Result:
     jobs_of, rounds_of, uses = jobs_by_round(jobs), defaultdict(list), []
     for round_ in live_rounds(rounds):
         rounds_of[round_.point].append(round_)
-    cones, rows, missing, doubts, found_controls = cones_of(store, header), [], [], [], []
+    cones, rows, missing, at_points, found_controls = cones_of(store, header), [], [], [], []
     covariance = np.full((len(points), len(header.names), len(header.names)), np.nan)
     for point in points:
         progress("Estimating", point.id - 1, len(points))
-        measured = []
-        for number, round_ in enumerate(rounds_of[point.id], 1):
-            if found := round_estimate(store, round_, jobs_of[round_.id]):
-                measured.append((round_, found))
-                continue
-            schedule, counts = load_schedule(store, round_), round_counts(store, round_, jobs_of[round_.id])
-            where = f"point {point.id}: " * (len(points) > 1) + f"round {number}: " * header.adaptive
-            missing.append(where + _lacking(missing_parts(schedule, counts), schedule))
-        shots = sum(round_shots(round_, jobs_of[round_.id]) for round_ in rounds_of[point.id])
-        total = (
-            combine([each for _, each in measured], [each.share for each, _ in measured])
-            if measured
-            else None
-        )
-        rows += _rows(header, point, rounds_of[point.id], measured, total, shots)
+        own = rounds_of[point.id]
+        measured, lacking = _measured(store, header, own, jobs_of)
+        missing += [f"point {point.id}: {lack}" if len(points) > 1 else lack for lack in lacking]
+        shots = sum(round_shots(round_, jobs_of[round_.id]) for round_ in own)
+        total = combined(measured) if measured else None
+        rows += _rows(header, point, own, measured, total, shots)
         if total is not None:
             covariance[point.id - 1] = total.covariance
             uses += _uses(measured, (users_point(point.id, cones) - 1) * len(header.names))
-            doubts += [(warning, point.id) for warning in total.warnings]
+            at_points += [(warning, point.id) for warning in total.warnings]
             named = zip(header.names, total.controls, strict=False)
             found_controls += [(users_point(point.id, cones), name, control) for name, control in named]
     progress("Estimating", len(points), len(points))
@@ -78,7 +70,7 @@ def result(store: Store, progress: Progress = silent) -> Result:
         missing=tuple(missing),
         warnings=(
             *plan_warnings(header.warnings, live_rounds(rounds)),
-            *_at_points(doubts, len(points)),
+            *_at_points(at_points, len(points)),
             *verdicts,
             *_warnings(rows, jobs, len(points)),
         ),
@@ -88,6 +80,25 @@ def result(store: Store, progress: Progress = silent) -> Result:
         _uses=tuple(uses),
     )
     return summed(of_each_cone, cones)
+
+
+def combined(measured: list[tuple[Round, Estimate]]) -> Estimate:
+    """The estimate of a point from those of its rounds."""
+    return combine([estimate for _, estimate in measured], [round_.share for round_, _ in measured])
+
+
+def _measured(
+    store: Store, header: Header, rounds: list[Round], jobs_of: dict[int, list[Job]]
+) -> tuple[list[tuple[Round, Estimate]], list[str]]:
+    """Return (those of a point's rounds that have an estimate, what each of the others lacks)."""
+    measured, lacking = [], []
+    for number, round_ in enumerate(rounds, 1):
+        if estimate := round_estimate(store, round_, jobs_of[round_.id]):
+            measured.append((round_, estimate))
+        else:
+            lack = _lacking(load_schedule(store, round_), round_counts(store, round_, jobs_of[round_.id]))
+            lacking.append(f"round {number}: {lack}" if header.adaptive else lack)
+    return measured, lacking
 
 
 def _uses(measured: list[tuple[Round, Estimate]], first: int) -> list[Use]:
@@ -192,28 +203,28 @@ def _agree(estimates: list[Estimate]) -> np.ndarray:
     return agree
 
 
-def _lacking(parts: list[int], schedule: Schedule) -> str:
+def _lacking(schedule: Schedule, counts: list[Counts | None]) -> str:
     ends = np.cumsum([len(schedule.settings), len(schedule.calibrations), len(schedule.amplifications)])
-    kinds = np.bincount(np.searchsorted(ends, parts, "right"), minlength=4).tolist()
+    kinds = np.bincount(np.searchsorted(ends, missing_parts(schedule, counts), "right"), minlength=4).tolist()
     names = (
         f"{ends[0]:,} settings",
         "the calibrations",
         "the amplified circuits",
         "the circuits that probe preparation",
     )
-    return "no counts yet for " + " and ".join(
-        f"{n:,} of {name}" for n, name in zip(kinds, names, strict=True) if n
-    )
+    lacks = [f"{number:,} of {name}" for number, name in zip(kinds, names, strict=True) if number]
+    return f"no counts yet for {' and '.join(lacks)}"
 
 
-def _at_points(doubts: list[tuple[str, int]], points: int) -> list[str]:
+def _at_points(warnings: list[tuple[str, int]], points: int) -> list[str]:
     """Each warning once, with the points of a sweep that it concerns."""
     where = defaultdict(list)
-    for warning, point in doubts:
+    for warning, point in warnings:
         where[warning].append(str(point))
+    if points == 1:
+        return list(where)
     return [
-        f"at point{'s' * (len(at) > 1)} {', '.join(at[:10])}{', ...' * (len(at) > 10)}, " * (points > 1)
-        + warning
+        f"at point{'s' if len(at) > 1 else ''} {', '.join(at[:10])}{', ...' if len(at) > 10 else ''}, {warning}"
         for warning, at in where.items()
     ]
 
@@ -226,8 +237,8 @@ def _debt(job: Job) -> str:
 
 def _warnings(rows: list[Row], jobs: list[Job], points: int) -> list[str]:
     warnings = [
-        f"the rounds of {row.observable}{f' at point {row.point}' * (points > 1)} disagree beyond their error "
-        "bars: the device may have drifted, so the error bar may be too small"
+        f"the rounds of {row.observable}{f' at point {row.point}' if points > 1 else ''} disagree beyond their "
+        "error bars: the device may have drifted, so the error bar may be too small"
         for row in rows
         if not row.rounds_agree
     ]

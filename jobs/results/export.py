@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 from functools import cache, lru_cache
-from itertools import accumulate, chain
+from itertools import chain
 from typing import Any, TextIO
 
 import numpy as np
@@ -18,7 +18,9 @@ from jobs.storage.records import Round
 from jobs.storage.reduction import cones_of, reduction_of, users_point
 from jobs.storage.store import Store
 from schedules.errors import InputError
+from schedules.pauli.conjugation import parities
 from schedules.schedule import Schedule
+from schedules.statistics.expectation import term_values
 
 
 def select_rounds(store: Store, point: int | None, number: int | None) -> list[Round]:
@@ -52,7 +54,6 @@ def write_schedule(store: Store, round_: Round, file: TextIO) -> None:
     ]
     errors = np.sqrt(sum(each.predicted_variances() for each in schedules)).tolist()
     constants = schedules[0].observables.constants.tolist()
-    offsets = [*accumulate((len(each.settings) for each in schedules), initial=0)]
     facts = {
         "qubits": schedules[0].qubits,
         "constant": constants[0],
@@ -63,25 +64,8 @@ def write_schedule(store: Store, round_: Round, file: TextIO) -> None:
         "point": users_point(round_.point, cones_of(store, header)),
         "round": round_numbers(store.rounds())[round_.id],
         "estimator": "horvitz-thompson" if schedules[0].randomized else "deterministic",
-        "calibrations": [
-            {"shots": each.shots, "setting": None if each.setting is None else offset + each.setting}
-            for schedule, offset in zip(schedules, offsets, strict=False)
-            for each in schedule.calibrations
-        ],
+        **_mitigation(schedules),
     }
-    amplifications = [
-        {"shots": each.shots, "setting": offset + each.setting, "gain": each.gain}
-        for schedule, offset in zip(schedules, offsets, strict=False)
-        for each in schedule.amplifications
-    ]
-    if amplifications:
-        facts["amplifications"] = amplifications
-        facts["probes"] = [
-            {"shots": each.shots, "kind": each.kind, "gain": each.gain}
-            | {"setting": None if each.kind == "copy" else offset + each.subject}
-            for schedule, offset in zip(schedules, offsets, strict=False)
-            for each in schedule.probes
-        ]
     if schedules[0].rotated:
         facts["rotated"] = True  # each `pauli` is then the string that is read after the setting's `qasm`
     file.write(json.dumps(facts)[:-1] + ', "settings": [')
@@ -101,9 +85,9 @@ def count_records(store: Store, rounds: list[Round]) -> Iterator[dict[str, Any]]
     names = lru_cache(256)(lambda number: _part_names(store, chosen[number]))
     cone_at = cache(lambda point: reduction_of(store, header, point))
     for job in store.jobs():
-        for (number, part), (counts, _) in (
-            () if chosen.keys().isdisjoint(job.rounds) else job_readings(store, job)
-        ):
+        if chosen.keys().isdisjoint(job.rounds):
+            continue
+        for (number, part), (counts, _) in job_readings(store, job):
             if (round_ := chosen.get(number)) is None:
                 continue
             reduction = cone_at(round_.point)
@@ -128,8 +112,6 @@ def term_records(store: Store, rounds: list[Round]) -> Iterator[dict[str, Any]]:
 
 
 def _term_records(store: Store, rounds: list[Round]) -> Iterator[dict[str, Any]]:
-    from schedules.statistics.expectation import term_values
-
     header, jobs = store.campaign(), store.jobs()
     cones = cones_of(store, header)
     for point in sorted({round_.point for round_ in rounds}, key=lambda p: (users_point(p, cones), p)):
@@ -160,6 +142,24 @@ def _term_records(store: Store, rounds: list[Round]) -> Iterator[dict[str, Any]]
                 }
 
 
+def _mitigation(schedules: list[Schedule]) -> dict[str, list[dict[str, Any]]]:
+    """The calibrations, and any amplifications and probes. Settings are counted through all the schedules."""
+    calibrations, amplifications, probes, offset = [], [], [], 0
+    for schedule in schedules:
+        for part in schedule.calibrations:
+            setting = None if part.setting is None else offset + part.setting
+            calibrations.append({"shots": part.shots, "setting": setting})
+        for copy in schedule.amplifications:
+            amplifications.append({"shots": copy.shots, "setting": offset + copy.setting, "gain": copy.gain})
+        for probe in schedule.probes:
+            setting = None if probe.kind == "copy" else offset + probe.subject
+            probes.append({"shots": probe.shots, "kind": probe.kind, "gain": probe.gain, "setting": setting})
+        offset += len(schedule.settings)
+    if not amplifications:
+        return {"calibrations": calibrations}
+    return {"calibrations": calibrations, "amplifications": amplifications, "probes": probes}
+
+
 def _of_each_cone(store: Store, round_: Round) -> list[Round]:
     """For each light cone of the round's point, its round of that number, or else its latest."""
     if len(cones := cones_of(store, store.campaign())) < 2:
@@ -183,14 +183,12 @@ def _part_names(store: Store, round_: Round) -> list[dict[str, Any]]:
     named += [("calibration", calibrations + index) for index in range(len(schedule.calibrations))]
     named += [(f"gain {each.gain}", settings + each.setting) for each in schedule.amplifications]
     for probe in schedule.probes:
-        kind = probe.kind + f" at gain {probe.gain}" * (probe.gain > 1)
-        named.append((kind, probe.subject + settings * (probe.kind != "copy")))
+        kind = f"{probe.kind} at gain {probe.gain}" if probe.gain > 1 else probe.kind
+        named.append((kind, probe.subject if probe.kind == "copy" else settings + probe.subject))
     return [{"kind": kind, "index": index} for kind, index in named]
 
 
 def _setting_lines(schedule: Schedule) -> Iterator[str]:
-    from schedules.pauli.conjugation import parities
-
     strings = schedule.observables.strings
     labels = strings.labels()
     for setting in schedule.settings:

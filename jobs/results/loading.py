@@ -10,13 +10,16 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from jobs.storage import codec
+from jobs.storage.pieces import Pieces
 from jobs.storage.records import Header, Job, Round
 from jobs.storage.reduction import observables_at
 from jobs.storage.store import Store
 from schedules.pauli.observable import ObservableSet
 from schedules.schedule import Schedule
+from schedules.statistics.ageing import has_changed, with_age
 from schedules.statistics.counts import Counts
 from schedules.statistics.error_bars import Estimate
+from schedules.statistics.expectation import estimate, missing_parts
 from schedules.statistics.randomized import TwirledCounts
 
 # One circuit's counts, with its readout flips undone; and its planned shots, its twirl, its job and its excited qubit.
@@ -42,14 +45,23 @@ def load_observables(store: Store, header: Header, point: int) -> ObservableSet:
 
 def load_schedule(store: Store, round_: Round) -> Schedule:
     """The round's schedule, with the shots that were packed into jobs."""
-    return codec.decode_schedule(store.get(round_.schedule)).with_shots(round_.shots)
+    return planned_schedule(store, round_).with_shots(round_.shots)
+
+
+def planned_schedule(store: Store, round_: Round) -> Schedule:
+    """The round's schedule, with the shots that were planned."""
+    return codec.decode_schedule(store.get(round_.schedule))
+
+
+def load_pieces(store: Store, job: Job) -> Pieces:
+    return codec.decode_pieces(store.get(job.pieces), job.round)
 
 
 def job_readings(store: Store, job: Job) -> list[tuple[Source, Reading]]:
     """Each piece that brought shots, with its round and part."""
     if job.counts is None:
         return []
-    pieces = codec.decode_pieces(store.get(job.pieces), job.round)
+    pieces = load_pieces(store, job)
     designs = np.column_stack(
         [pieces.shots, pieces.twirls, np.full(len(pieces), job.id * job.drifts), pieces.excited]
     ).tolist()
@@ -63,10 +75,8 @@ def job_readings(store: Store, job: Job) -> list[tuple[Source, Reading]]:
 
 def own_readings(store: Store, round_: Round, jobs: list[Job]) -> list[list[Reading]]:
     """For each part of the round, its circuits in those of `jobs` that serve the round."""
-    kept, own = (
-        _KEPT.setdefault(store.whole, _Kept()),
-        [job for job in jobs if job.counts and round_.id in job.rounds],
-    )
+    kept = _KEPT.setdefault(store.whole, _Kept())
+    own = [job for job in jobs if job.counts and round_.id in job.rounds]
     kept.jobs = {job.id: kept.jobs.get(job.id) or _by_source(store, job) for job in own}
     sources = map(round_.source, range(len(round_.shots)))
     return [[reading for job in kept.jobs.values() for reading in job.get(source, ())] for source in sources]
@@ -77,8 +87,6 @@ def round_counts(store: Store, round_: Round, jobs: list[Job]) -> list[Counts | 
 
     An earlier step's calibration is among them, unless the round's own contradicts it.
     """
-    from schedules.statistics.ageing import has_changed
-
     found = own_readings(store, round_, jobs)
     if round_.earlier and (readout := found[round_.summary.settings]):
         counts, designs, _ = codec.decode_earlier(store.get(round_.earlier))
@@ -95,28 +103,20 @@ def round_shots(round_: Round, jobs: list[Job]) -> int:
 def round_estimate(store: Store, round_: Round, jobs: list[Job]) -> Estimate | None:
     """The round's estimate, or None while a part lacks counts. It is kept until more counts come."""
     own = [job for job in jobs if job.counts and round_.id in job.rounds]
-    known, key = (
-        _KEPT.setdefault(store.whole, _Kept()).estimates,
-        [round_.schedule, *(job.counts for job in own)],
-    )
+    known = _KEPT.setdefault(store.whole, _Kept()).estimates
+    key = [round_.schedule, *(job.counts for job in own)]
     if round_.id not in known or known[round_.id][0] != key:
         known[round_.id] = key, _estimate(store, round_, own)
     return known[round_.id][1]
 
 
 def _estimate(store: Store, round_: Round, jobs: list[Job]) -> Estimate | None:
-    from schedules.statistics.ageing import with_age
-    from schedules.statistics.expectation import estimate, missing_parts
-
     schedule, counts = load_schedule(store, round_), round_counts(store, round_, jobs)
     if missing_parts(schedule, counts):
         return None
     found, part = estimate(schedule, counts), round_.summary.settings
-    if (
-        round_.earlier
-        and any(job.drifts for job in jobs)
-        and isinstance(readout := counts[part], TwirledCounts)
-    ):
+    aged = round_.earlier and any(job.drifts for job in jobs)
+    if aged and isinstance(readout := counts[part], TwirledCounts):
         age = max(job.ended or 0 for job in jobs) - codec.decode_earlier(store.get(round_.earlier))[2]
         found = with_age(found, part, readout, age)
     calibrations = {each.part: seen for each in found.influences if (seen := counts[each.part])}

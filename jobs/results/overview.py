@@ -158,12 +158,7 @@ def status(store: Store) -> Status:
         job_states={state: states[state] for state in get_args(JobState) if states[state]},
         warnings=plan_warnings(header.warnings, live),
         rounds=[_round(same, *where) for where, same in alike.items()],
-        jobs=[
-            _job(
-                job, [users_point(rounds[n - 1].point, cones) for n in job.rounds], numbers.get(job.rounds[0])
-            )
-            for job in jobs
-        ],
+        jobs=[_job(job, rounds, cones, numbers) for job in jobs],
     )
 
 
@@ -237,12 +232,13 @@ def _sums(rows: list[list[float]]) -> list[float]:
     return [sum(column) for column in zip_longest(*rows, fillvalue=0.0)]
 
 
-def _job(job: Job, points: list[int], round_number: int | None) -> JobLine:
+def _job(job: Job, rounds: list[Round], cones: list[Reduction], numbers: dict[int, int]) -> JobLine:
+    points = [users_point(rounds[number - 1].point, cones) for number in job.rounds]
     return JobLine(
         job=job.id,
         point=points[0],
         points=sorted(set(points)),
-        round=round_number,
+        round=numbers.get(job.rounds[0]),
         key=job.key,
         provider_id=job.handle.get("id") if job.handle else None,
         state=job.state,

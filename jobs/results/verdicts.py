@@ -31,9 +31,11 @@ def judged(found: Sequence[tuple[int, str, Control]]) -> tuple[list[dict[str, An
     warnings = []
     if failed := [each for each in entries if each["verdict"] == "failed"]:
         worst = max(failed, key=lambda each: abs(each["value"] - 1))
+        tally = f"{len(failed):,} of {len(entries):,} controls failed"
+        where = f" ({worst['observable']} at point {worst['point']}; {tally})"
         warnings.append(
             f"{UNTRUSTED}a control circuit whose value is 1 gave {worst['value']:.3f} +/- {worst['std_error']:.3f}, "
-            f"a miss of {worst['value'] - 1:+.1%}{_where(worst, len(failed), len(entries))}, and the interval was "
+            f"a miss of {worst['value'] - 1:+.1%}{where if len(entries) > 1 else ''}, and the interval was "
             f"widened for that. {_REMEDIES}"
         )
     elif entries and all(each["verdict"] == "too noisy" for each in entries):
@@ -43,8 +45,3 @@ def judged(found: Sequence[tuple[int, str, Control]]) -> tuple[list[dict[str, An
             "systematic error is mostly assumed: more shots would tell"
         )
     return entries, warnings
-
-
-def _where(worst: dict[str, Any], failed: int, controls: int) -> str:
-    place = f" ({worst['observable']} at point {worst['point']}; {failed:,} of {controls:,} controls failed)"
-    return place * (controls > 1)

@@ -12,15 +12,16 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from statistics import NormalDist
 
 import numpy as np
 
-from backends.protocol import Backend
 from jobs.billing.money import job_shots
 from jobs.results.loading import load_observables, load_schedule, round_counts, round_estimate
+from jobs.rounds.circuit_noise import noise_of
 from jobs.rounds.first import layout_of, new_round, options_for
-from jobs.rounds.top_up import Step, affordable_shots
+from jobs.rounds.top_up import FollowUp, affordable_shots
 from jobs.rounds.writer import Writer, resized
 from jobs.storage.log import logger
 from jobs.storage.pieces import Pieces, total_shots
@@ -75,23 +76,23 @@ def pilot(writer: Writer, round_: Round, schedule: Schedule) -> list[Pieces]:
     return packed
 
 
-def advance_point(writer: Writer, backend: Backend, point: Point, progress: Progress) -> None:
+def advance_point(writer: Writer, point: Point, progress: Progress) -> None:
     """Write the next jobs of a point whose rounds all have their counts, or close it."""
-    step = _AdaptiveStep(writer, backend, point)
-    if step.last.final:
-        wrote = step.top_up()
-    elif len(step.rounds) == 1:
-        wrote = step.plan_again(progress)
+    follow_up = _AdaptiveFollowUp(writer, point)
+    if follow_up.last.final:
+        wrote = follow_up.top_up()
+    elif len(follow_up.rounds) == 1:
+        wrote = follow_up.plan_again(progress)
     else:
-        wrote = step.last_round()
+        wrote = follow_up.last_round()
     if not wrote:
         point.closed = True
         writer.store.save(point)
 
 
-class _AdaptiveStep(Step):
-    def __init__(self, writer: Writer, backend: Backend, point: Point) -> None:
-        super().__init__(writer, backend, point)
+class _AdaptiveFollowUp(FollowUp):
+    def __init__(self, writer: Writer, point: Point) -> None:
+        super().__init__(writer, point)
         found = [(each.share, round_estimate(self.store, each, writer.earlier)) for each in self.rounds]
         self.estimates = [estimate for _, estimate in found if estimate]
         self.shares = np.array([share for share, estimate in found if estimate])
@@ -119,15 +120,13 @@ class _AdaptiveStep(Step):
         used = self.shares**2 @ np.array([each.variances for each in self.estimates])
         allowed = np.maximum(target - used, target * self.rest / 2)
         margin = MARGIN + np.minimum(np.sqrt(2 / trial.freedom), 0.5)
-        shots = float((margin * self.rest**2 * trial.variances * trial.shots / allowed).max())
+        needed = float((margin * self.rest**2 * trial.variances * trial.shots / allowed).max())
         # A trial that saw no rare outcome must not shrink the round that carries most of the weight.
-        return self._start(
-            self.schedule, self.rest, int(min(max(shots, trial.shots), MOST_SHOTS)), final=True
-        )
+        shots = int(min(max(needed, trial.shots), MOST_SHOTS))
+        return self._start(self.schedule, self.rest, shots, final=True)
 
     def _better_plan(self, budget: int | None, progress: Progress) -> tuple[Schedule, int]:
         """A plan from the counts and its shots; or the pilot's, if that did as well as the new one promises."""
-        from jobs.rounds.circuit_noise import noise_of
         from schedules.pipeline import plan_from_counts
 
         store, header = self.store, self.header
@@ -148,14 +147,13 @@ class _AdaptiveStep(Step):
         return self.schedule, budget or shots_for(measured, self.precision, self.confidence)
 
     def _start(self, schedule: Schedule, share: float, shots: int, *, final: bool) -> bool:
-        round_ = new_round(self.store, self.point, schedule, layout_of(self.store, self.header, self.point))
-        round_ = replace(round_, id=self.store.next_id(Round), share=share, final=final)
+        round_ = replace(new_round(self.store, self.header, self.point, schedule), share=share, final=final)
         # A shot that weighs several times as much as one of the round before would add more variance than it takes.
         fewest = min(shots, int(sum(self.last.shots) * share / self.last.share / _MOST_WEIGHT))
-        packed = self.fitted(lambda each: _packed(self.writer, round_, schedule, each), shots, fewest)
+        packed = self.fitted(partial(_packed, self.writer, round_, schedule), shots, fewest)
         if not packed:
             return self.extend(shots)
-        self.writer.start(self.backend, self.point, round_, schedule, packed)
+        self.writer.start(self.point, round_, schedule, packed)
         self.tell(
             f"round {len(self.rounds) + 1} has {total_shots(packed):,} shots in {len(schedule.settings):,} "
             f"settings, and a share of {round_.share:.3f}"

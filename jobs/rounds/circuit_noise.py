@@ -34,11 +34,9 @@ _LONGEST_TWIRL = 1.1
 
 def noise_of(store: Store, header: Header, point: Point, scale: float | None = None) -> CircuitNoise | None:
     """None without a device, without noise, or before the point has its circuit. `scale` is as in `CircuitNoise`."""
-    if (
-        point.compiled_state is None
-        or point.preparation is None
-        or not (device := stored_device(header)).noisy
-    ):
+    if point.compiled_state is None or point.preparation is None:
+        return None
+    if not (device := stored_device(header)).noisy:
         return None
     assert header.device is not None
     state, ideal = codec.decode_state(store.get(point.compiled_state)), header.options.target == "ideal"
@@ -47,10 +45,8 @@ def noise_of(store: Store, header: Header, point: Point, scale: float | None = N
     ops = decode(state.program) if state.program.startswith(b"[") else ()
     listed = chip.lists_gate_errors
     if ideal and not listed:
-        couplers, pulses = (
-            dict.fromkeys(chip.couplers, _GATE_ERROR),
-            dict.fromkeys(chip.readout_errors, _PULSE_ERROR),
-        )
+        couplers = dict.fromkeys(chip.couplers, _GATE_ERROR)
+        pulses = dict.fromkeys(chip.readout_errors, _PULSE_ERROR)
         chip = replace(chip, couplers=couplers, pulse_errors=pulses)
     twirled = cache(lambda gain: one_twirl(ops, state.positions, chip, in_step=state.in_step, gain=gain))
     timed = any(op.name == "delay" for op in ops)

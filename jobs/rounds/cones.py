@@ -89,7 +89,8 @@ def reduce_problem(store: Store, header: Header, chip: Chip | None) -> list[Prep
 
 def restore_problem(store: Store, header: Header) -> None:
     """Give the header, and the user's own points, back what `reduce_problem` took from them."""
-    for cone in cones_of(store, header)[:1]:
+    if cones := cones_of(store, header):
+        cone = cones[0]
         header.observables, header.reduction = cone.observables, None
         header.options = replace(header.options, reference=cone.reference)
         for point, preparation in zip(store.points(), cone.preparations, strict=False):
@@ -114,18 +115,14 @@ def _groups(
     connected = len(chip.components[0])
     if observables.qubits <= min(connected, USUAL_WIDTH if chip.has_dead_couplers else connected):
         return [None]
-    cones = TermCones(max(circuits, key=lambda each: len(each.data)), observables)
+    cones = TermCones(max(circuits, key=lambda circuit: len(circuit.data)), observables)
     if not cones.fit(qubits=len(chip.neighbours), connected=connected):
         groups = cones.groups(connected)
         return [*groups] if len(groups) > 1 else [None]
     from backends.compilation.placement import detour_factor
 
-    wide = cones.needs.any(axis=0).sum() > USUAL_WIDTH
-    if (
-        wide
-        and len(observables.strings) > 1
-        and (detours := detour_factor(cones.gates, cones.wires, chip)) > 1
-    ):
+    wide = cones.needs.any(axis=0).sum() > USUAL_WIDTH and len(observables.strings) > 1
+    if wide and (detours := detour_factor(cones.gates, cones.wires, chip)) > 1:
         groups, noise = cones.groups(connected), _noise(chip, options, observables)
         if cones.squared_error(noise, cones=len(groups)) < cones.squared_error(noise, detours=detours):
             return [*groups] if len(groups) > 1 else [None]
@@ -145,8 +142,8 @@ def _cut(
     from backends.circuits.cutting import cut_down
 
     if terms is not None:
-        part = observables.strings[terms], observables.coefficients[:, terms], observables.constants * first
-        observables = ObservableSet(*part)
+        constants = observables.constants * (1 if first else 0)
+        observables = ObservableSet(observables.strings[terms], observables.coefficients[:, terms], constants)
     noisy = chip is not None and chip.noisy
     # A reference describes the state after the gates that would be absorbed.
     absorbing = noisy and options.target == "ideal" and options.prior != "reference"
@@ -177,11 +174,9 @@ def _divided(options: PlanOptions, cones: int) -> PlanOptions:
 
 def _options_for(cones: list[Reduction], options: PlanOptions) -> PlanOptions:
     """With the reference on the reduced qubits, where it still means something."""
-    [cone, *others], reference = cones, options.reference
-    usable = reference and not cone.absorbed and not others
-    return replace(
-        options, reference="".join(reference[q] for q in cone.kept) if reference and usable else None
-    )
+    if not options.reference or len(cones) > 1 or cones[0].absorbed:
+        return replace(options, reference=None)
+    return replace(options, reference="".join(options.reference[qubit] for qubit in cones[0].kept))
 
 
 def _noise(chip: Chip, options: PlanOptions, observables: ObservableSet) -> Noise:

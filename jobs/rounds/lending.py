@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from backends.compilation.operations import decode
-from jobs.packing.together import Work
+from jobs.packing.together import Work, shots_by_part
 from jobs.rounds.recent import RecentCalibrations
 from jobs.storage import codec
 from jobs.storage.records import Header, Round
@@ -25,35 +26,31 @@ def share_parts(
     for_precision: bool,
 ) -> list[Work]:
     """The works with the shots that each pays for. Their rounds get `borrowed`, `earlier` and the changed schedule."""
-    if len(works) + bool(recent) < 2 or not works[0].schedule.twirled:
+    if len(works) < (1 if recent else 2) or not works[0].schedule.twirled:
         return list(works)
     schedules = [work.schedule.with_shots(work.wanted.clip(1).tolist()) for work in works]
     places = [_place_of(store, header, work.round, bool(work.schedule.decay)) for work in works]
     kinds = [shareable(schedule, *place) for schedule, place in zip(schedules, places, strict=True)]
     lenders: dict[Hashable, list[int]] = {}
     earlier: dict[Hashable, int] = {}
-    for work, own in zip(works, kinds, strict=True):
-        round_, readout = work.round, len(work.schedule.settings)
+    wanted = defaultdict(list)
+    for work, schedule, own in zip(works, schedules, kinds, strict=True):
         for part, kind in own.items():
-            if lenders.setdefault(kind, [round_.id, part])[0] != round_.id:
-                round_.borrowed[str(part)] = lenders[kind]
+            wanted[kind].append(schedule.parts[part].shots)
+            if lenders.setdefault(kind, [work.round.id, part])[0] != work.round.id:
+                work.round.borrowed[str(part)] = lenders[kind]
+    for work, own in zip(works, kinds, strict=True):
         # An extrapolation calibrates afresh, so that drift cancels in it.
         if recent and not work.schedule.decay:
-            wanted = np.linalg.norm(
-                [
-                    s.parts[p].shots
-                    for s, k in zip(schedules, kinds, strict=True)
-                    for p in k
-                    if k[p] == own[readout]
-                ]
-            )
-            round_.earlier, earlier[own[readout]] = recent.lend(store, round_, float(wanted))
+            readout = own[len(work.schedule.settings)]
+            shots = float(np.linalg.norm(wanted[readout]))
+            work.round.earlier, earlier[readout] = recent.lend(store, work.round, shots)
     shared = with_shared_parts(schedules, kinds, earlier, for_precision=for_precision)
     for work, schedule in zip(works, shared, strict=True):
         work.round.schedule = store.put(codec.encode_schedule(schedule))
     return [
-        Work(work.round, each, np.array([part.shots for part in each.parts]), each.shots)
-        for work, each in zip(works, shared, strict=True)
+        Work(work.round, schedule, shots_by_part(schedule), schedule.shots)
+        for work, schedule in zip(works, shared, strict=True)
     ]
 
 

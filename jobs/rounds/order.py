@@ -5,29 +5,28 @@ from __future__ import annotations
 import secrets
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from backends.protocol import Device
-from jobs.billing.consent import changed_terms, lasting_prices
+from jobs.billing.consent import changed_agreement, lasting_prices
 from jobs.billing.money import (
-    PRICE_NAMES,
     Quote,
     charge,
+    cost_limit,
     estimated_seconds,
-    exposure,
     is_tight,
+    named_prices,
     reserve,
     spent,
 )
 from jobs.link import Link, remember_device, stored_device
+from jobs.results.loading import planned_schedule
 from jobs.results.overview import status
 from jobs.rounds.adaptive import pilot
-from jobs.rounds.first import layout_key, layout_of, place_states, plan_points
+from jobs.rounds.first import layout_key, plan_points
+from jobs.rounds.placement import place_states
 from jobs.rounds.recent import RecentCalibrations
 from jobs.rounds.relocation import Inspector, relocate, renew_placement
 from jobs.rounds.top_up import redrawn
 from jobs.rounds.writer import Writer, too_few
-from jobs.storage import codec
 from jobs.storage.lifecycle import campaign_state, live_rounds, owed, tied_work
 from jobs.storage.log import logger
 from jobs.storage.pieces import total_shots
@@ -60,7 +59,7 @@ class Order:
     recent: RecentCalibrations | None = None
 
 
-def has_begun(jobs: list[Job]) -> bool:
+def _has_begun(jobs: list[Job]) -> bool:
     """Whether shots have been taken, or may be as we speak."""
     return any(job.counts or (job.pending and job.state != "written") for job in jobs)
 
@@ -81,30 +80,26 @@ def write_order(store: Store, link: Link, device: Device, order: Order, progress
     """
     header, jobs = store.campaign(), store.jobs()
     moved = (header.backend, header.backend_options) != (device.name, link.options)
-    other = moved or bool(order.shots or order.new_state) or order.adaptive > header.adaptive
+    other = moved or bool(order.shots or order.new_state) or (order.adaptive and not header.adaptive)
     # The step of an optimisation is never planned again: it was planned for its call.
-    fresh = not jobs or (other and not has_begun(jobs) and not header.call)
+    fresh = not jobs or (other and not _has_begun(jobs) and not header.call)
     if not fresh:
         _check_unchanged(header, device, link, order)
-    changed = changed_terms(header, device) is not None
+    changed = changed_agreement(header, device) is not None
     earlier_device, header.cancelled = header.device, False
     header.prices = lasting_prices(header, device) | order.prices
     header.max_cost = header.max_cost if order.max_cost is None else order.max_cost
     header.nonce = header.nonce or secrets.token_hex(16)
     remember_device(store, header, link, device)
+    assert header.device is not None
     if fresh:
-        assert header.device is not None
-        same = (
-            not moved
-            and earlier_device is not None
-            and earlier_device["snapshot"] == header.device["snapshot"]
-        )
+        same = not moved and (earlier_device or {}).get("snapshot") == header.device["snapshot"]
         if not header.call:
             _plan_for_device(store, header, link, order, same, progress)
         writer = _first_jobs(store, header, link, progress)
     else:
         # The snapshot stays the one that the points were placed for, until `renew_placement` has checked them.
-        assert header.device is not None and earlier_device is not None
+        assert earlier_device is not None
         header.device["snapshot"] = earlier_device["snapshot"]
         if changed or order.prices or order.max_cost is not None:
             _reprice(store, header, order)
@@ -123,8 +118,8 @@ def write_order(store: Store, link: Link, device: Device, order: Order, progress
     return written
 
 
-def quote_unsent(store: Store, change: str | None = None) -> Quote:
-    """The quote for the jobs that wait to be sent. `change` is how the terms differ from those agreed before."""
+def quote_unsent(store: Store, change: str | None) -> Quote:
+    """The quote for the jobs that wait to be sent. `change` is how the account or price differs from before."""
     header, jobs = store.campaign(), store.jobs()
     unsent, planned = [job for job in jobs if job.state == "written"], status(problems_of(store)[0])
     unbounded = any(job.prices["per_second"] and job.max_seconds is None for job in unsent)
@@ -145,7 +140,7 @@ def quote_unsent(store: Store, change: str | None = None) -> Quote:
         state_fidelity=planned.state_fidelity,
         noise_shift=planned.noise_shift,
         target=header.options.target,
-        cost_limit=None if unbounded else sum(map(exposure, unsent), 0.0),
+        cost_limit=None if unbounded else sum(map(cost_limit, unsent), 0.0),
         account=stored_device(header).account,
         change=change,
     )
@@ -158,16 +153,15 @@ def _check_unchanged(header: Header, device: Device, link: Link, order: Order) -
             f"this campaign has jobs on {header.backend}, so it cannot use {device.name}: {advice}"
         )
     names = (header.backend_options.keys() | link.options.keys()).difference(_DELIVERY_OPTIONS)
-    changes = {
-        "the backend's options": any(
-            header.backend_options.get(name) != link.options.get(name) for name in names
-        ),
+    other_options = any(header.backend_options.get(name) != link.options.get(name) for name in names)
+    asked = {
+        "the backend's options": other_options,
         "the state": order.new_state,
         "the seed": order.seed not in (None, header.seed),
-        "to adaptive rounds": order.adaptive > header.adaptive,
+        "to adaptive rounds": order.adaptive and not header.adaptive,
     }
-    for change in filter(changes.get, changes):
-        raise InputError(f"this campaign has jobs, so it is too late to change {change}: {advice}")
+    if changes := [change for change in asked if asked[change]]:
+        raise InputError(f"this campaign has jobs, so it is too late to change {changes[0]}: {advice}")
 
 
 def _plan_for_device(
@@ -189,10 +183,10 @@ def _plan_for_device(
     if store.points()[0].preparation is None:
         raise InputError("this campaign was planned without a state: supply one with --circuit or --state")
     if not same_device or not all(point.compiled_state for point in store.points()):
-        place_states(store, header, link.backend, None, None)
+        place_states(store, header, link.backend)
     planned = {round_.point: round_ for round_ in live_rounds(store.rounds())}
     if not reason and any(
-        planned[point.id].layout != layout_key(layout_of(store, header, point)) for point in store.points()
+        planned[point.id].layout != layout_key(store, header, point) for point in store.points()
     ):
         reason = "the plan was not made for this device as it is now"
     if reason:
@@ -222,9 +216,9 @@ def _first_jobs(store: Store, header: Header, link: Link, progress: Progress) ->
         header.top_up, header.ceiling = _top_ups(header, rounds)
     for done, round_ in enumerate(rounds):
         progress("Compiling", done, len(rounds))
-        schedule = codec.decode_schedule(store.get(round_.schedule))
+        schedule = planned_schedule(store, round_)
         packed = pilot(writer, round_, schedule) if header.adaptive else None
-        writer.start(link.backend, points[round_.point - 1], round_, schedule, packed)
+        writer.start(points[round_.point - 1], round_, schedule, packed)
     progress("Compiling", len(rounds), len(rounds))
     return writer
 
@@ -252,13 +246,14 @@ def _top_ups(header: Header, rounds: list[Round]) -> tuple[bool, int | None]:
 
 
 def _reprice(store: Store, header: Header, order: Order) -> None:
-    """Apply the user's new prices to the account's jobs, and all the new terms to those that are not yet sent."""
+    """Apply the user's new prices to the account's jobs, and the new agreement to those that are not yet sent."""
     jobs, device = store.jobs(), stored_device(header)
     unsent = [job for job in jobs if job.state == "written"]
     for job in jobs:
-        job.prices |= order.prices if job.account in (None, device.account) else {}
+        if job.account in (None, device.account):
+            job.prices |= order.prices
     for job in unsent:
-        job.prices |= {name: getattr(device.prices, name) for name in PRICE_NAMES}
+        job.prices |= named_prices(device.prices)
         job.account = device.account
     reserve(unsent, [job for job in jobs if job.state != "written"], header.max_cost, device.limits)
     for job in jobs:
@@ -293,27 +288,25 @@ def _further_jobs(store: Store, header: Header, link: Link, device: Device, orde
         for point in store.points():
             last = [round_ for round_ in live_rounds(rounds) if round_.point == point.id][-1]
             if last.shots:
-                _add_shots(writer, link, point, last, order.shots)
+                _add_shots(writer, point, last, order.shots)
         return writer
     for job in owed(rounds, writer.earlier):
         writer.repeat(job, 1)
-    for point in points if order.max_cost is not None else ():
-        point.closed = False
-        store.save(point)
+    if order.max_cost is not None:
+        for point in points:
+            store.save(replace(point, closed=False))
     return writer
 
 
-def _add_shots(writer: Writer, link: Link, point: Point, last: Round, shots: int) -> None:
+def _add_shots(writer: Writer, point: Point, last: Round, shots: int) -> None:
     """More shots of the same settings; or, where settings are drawn at random, a new draw."""
-    store, header = writer.store, writer.header
     if sum(last.shots) + shots > MOST_SHOTS:
         raise InputError(f"a campaign may have at most {MOST_SHOTS:,} shots")
-    schedule = codec.decode_schedule(store.get(last.schedule))
+    schedule = planned_schedule(writer.store, last)
     if schedule.randomized:
-        round_, schedule = redrawn(writer, point, last, shots)
-        packed = writer.pack(round_, schedule, np.array([part.shots for part in schedule.parts]), shots)
-        writer.start(link.backend, point, round_, schedule, packed)
+        round_, schedule, packed = redrawn(writer, point, last, shots)
+        writer.start(point, round_, schedule, packed)
     else:
         writer.extend(last, schedule, packed := writer.pack_more(last, schedule, shots))
     if total_shots(packed) > shots:
-        too_few(header, total_shots(packed), shots)
+        too_few(writer.header, total_shots(packed), shots)

@@ -45,23 +45,18 @@ class RecentCalibrations:
     def add(self, store: Store) -> None:
         """Take those of a campaign that has ended. If one disagrees with the earlier ones, they are forgotten."""
         jobs = [job for job in store.jobs() if job.counts]
-        sent, shots = (
-            min((job.sent or job.created for job in jobs), default=0),
-            sum(job.received for job in jobs),
-        )
+        sent = min((job.sent or job.created for job in jobs), default=0)
+        shots = sum(job.received for job in jobs)
         for round_ in live_rounds(store.rounds()):
             summary = round_.summary
-            if (
-                summary.calibrations
-                and not summary.info.gains
-                and str(summary.settings) not in round_.borrowed
-            ):
-                batches = self._batches[_qubits(store, round_)]
-                if readings := own_readings(store, round_, jobs)[summary.settings]:
-                    counts = Counts.merge([each for each, _ in readings])
-                    if batches and has_changed(Counts.merge([each.counts for each in batches]), counts):
-                        batches.clear()
-                    batches[:] = [_Batch(readings, counts, sent, self._shots), *batches][:_MOST_STEPS]
+            if not summary.calibrations or summary.info.gains or str(summary.settings) in round_.borrowed:
+                continue
+            batches = self._batches[_qubits(store, round_)]
+            if readings := own_readings(store, round_, jobs)[summary.settings]:
+                counts = Counts.merge([piece for piece, _ in readings])
+                if batches and has_changed(Counts.merge([batch.counts for batch in batches]), counts):
+                    batches.clear()
+                batches[:] = [_Batch(readings, counts, sent, self._shots), *batches][:_MOST_STEPS]
         self._shots, self._drifts = self._shots + shots, any(job.drifts for job in jobs)
         self._step_seconds = max(time.time() - sent, _SHOT_SECONDS * shots)
 

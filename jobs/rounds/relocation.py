@@ -23,10 +23,11 @@ from backends.compilation.error_figures import new_faults
 from backends.compilation.operations import decode
 from backends.protocol import CompiledState, Device, Refused
 from jobs.link import Link, put_snapshot
-from jobs.results.loading import load_schedule, round_counts
-from jobs.rounds.first import compile_for, layout_of, new_round, state_figures, summarize
+from jobs.results.loading import load_pieces, load_schedule, planned_schedule, round_counts
+from jobs.rounds.first import new_round, plan_round, summarize
+from jobs.rounds.placement import compile_for, state_figures
 from jobs.rounds.requests import Circuits
-from jobs.rounds.writer import Writer, plan_round, resized
+from jobs.rounds.writer import Writer, resized
 from jobs.storage import codec
 from jobs.storage.lifecycle import live_rounds, lost_shots
 from jobs.storage.log import log
@@ -35,6 +36,7 @@ from jobs.storage.records import Header, Job, Point, Round
 from jobs.storage.store import Store
 from schedules.errors import InputError
 from schedules.schedule import Schedule
+from schedules.statistics.expectation import missing_parts
 
 # A round that must be run afresh may shrink to this part of its shots, to stay within what the user agreed to.
 # Its error bar then grows by 41%; anything worse is for the user to decide.
@@ -55,16 +57,12 @@ class Inspector:
         store, circuits, faults = self._store, self._circuits, []
         if not any(self._changed(rounds[number - 1].device) for job in jobs for number in job.rounds):
             return []
-        sources = {
-            each for job in jobs for each in codec.decode_pieces(store.get(job.pieces), job.round).sources
-        }
+        sources = {source for job in jobs for source in load_pieces(store, job).sources}
         for number, own in groupby(sorted(sources), key=lambda source: source[0]):
             round_ = rounds[number - 1]
             if before := self._changed(round_.device):
-                used, experiments = (
-                    _used(circuits.state(round_.compiled_state)),
-                    circuits.experiments(round_.experiments),
-                )
+                used = _used(circuits.state(round_.compiled_state))
+                experiments = circuits.experiments(round_.experiments)
                 used.update(op.qubits for _, part in own for op in decode(experiments[part].program))
                 faults += new_faults(used, before, self._now)
         return list(dict.fromkeys(faults))
@@ -130,16 +128,14 @@ def relocate(writer: Writer, rounds: Sequence[Round], faults: Sequence[str], *, 
     moved = [_move(writer, each, faults, len(live) - place, confirming) for place, each in enumerate(live)]
     kept, lost, added = map(sum, zip(*moved, strict=True))
     said = [f"{'A round' if len(live) == 1 else f'{len(live):,} rounds'} cannot go on: {_listed(faults)}."]
-    said += [
-        f"The {shots:,} shots taken {how} count."
-        for shots, how in ((kept, "still"), (lost, "no longer"))
-        if shots
-    ]
-    said += [
-        f"{added:,} shots are placed anew, with their own calibration."
-        if added
-        else "The rest is too little to move."
-    ]
+    if kept:
+        said.append(f"The {kept:,} shots taken still count.")
+    if lost:
+        said.append(f"The {lost:,} shots taken no longer count.")
+    if added:
+        said.append(f"{added:,} shots are placed anew, with their own calibration.")
+    else:
+        said.append("The rest is too little to move.")
     log(writer.store, " ".join(said), logging.WARNING)
 
 
@@ -164,16 +160,14 @@ def _move(
                 f"on {header.backend}, {_listed(faults)}. The {taken:,} shots that were paid for give no estimate "
                 "alone, so the work must be bought again: `runner submit` shows the price and asks"
             )
-    new = (
-        _new_round(writer, point, round_, shots, least, writer.room() / left, optional=bool(worth))
-        if shots >= least
-        else None
-    )
-    added = total_shots(new[2]) if new else 0
-    if new:
+    added, room = 0, writer.room() / left
+    if shots >= least and (
+        new := _new_round(writer, point, round_, shots, least, room, optional=bool(worth))
+    ):
         fresh, schedule, packed = new
+        added = total_shots(packed)
         fresh.share, fresh.final = share * added / (worth + added), round_.final
-        writer.start(writer.link.backend, point, fresh, schedule, packed)
+        writer.start(point, fresh, schedule, packed)
     round_.share = share * worth / (worth + added) if worth else share
     store.save(round_)
     return (taken, 0, added) if worth else (0, taken, added)
@@ -197,8 +191,6 @@ def _place_points(
 
 def _end_round(writer: Writer, round_: Round, jobs: list[Job]) -> float:
     """Drop the round's unsent jobs, and return its worth in shots. An adaptive pilot or trial is always run anew."""
-    from schedules.statistics.expectation import missing_parts
-
     store = writer.store
     for job in jobs:
         if job.pending:
@@ -223,10 +215,8 @@ def _new_round(
     first = min(each.id for each in live_rounds(store.rounds()) if each.point == point.id)
     if header.adaptive and old.id != first:
         # It was planned from counts, which tell more than the prior does.
-        schedule = codec.decode_schedule(store.get(old.schedule))
-        round_ = replace(
-            new_round(store, point, schedule, layout_of(store, header, point)), id=store.next_id(Round)
-        )
+        schedule = planned_schedule(store, old)
+        round_ = new_round(store, header, point, schedule)
     else:
         try:
             round_, schedule = plan_round(store, header, point, shots)

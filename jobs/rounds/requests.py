@@ -23,17 +23,11 @@ class Circuits:
     def listed(self, pieces: Pieces, rounds: Sequence[Round]) -> tuple[Piece, ...]:
         """As a backend takes them. `rounds` are all the campaign's."""
         used = {number: rounds[number - 1] for number in set(pieces.rounds.tolist())}
-        compiled = {
-            n: (self.state(each.compiled_state), self.experiments(each.experiments))
-            for n, each in used.items()
-        }
-        listed = []
-        for part, shots, flips, twirl, excited, number in zip(
-            *(column.tolist() for column in vars(pieces).values()), strict=True
-        ):
-            state, experiments = compiled[number]
+        states = {number: self.state(round_.compiled_state) for number, round_ in used.items()}
+        experiments = {number: self.experiments(round_.experiments) for number, round_ in used.items()}
+        columns, listed = [column.tolist() for column in vars(pieces).values()], []
+        for part, shots, flips, twirl, excited, number in zip(*columns, strict=True):
+            state, experiment = states[number], experiments[number][part]
             flips = tuple(flips[: len(state.positions)])
-            listed.append(
-                Piece(state, experiments[part], shots, flips, Twirl(*twirl) if flips else None, excited)
-            )
+            listed.append(Piece(state, experiment, shots, flips, Twirl(*twirl) if flips else None, excited))
         return tuple(listed)

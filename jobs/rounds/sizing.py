@@ -11,6 +11,7 @@ from backends.protocol import Demand, Device, Piece, Refused, Request
 from jobs.billing.timing import Slowdown
 from jobs.link import Link, stored_device
 from jobs.packing.split import repack
+from jobs.results.loading import planned_schedule
 from jobs.rounds.requests import Circuits
 from jobs.storage import codec
 from jobs.storage.lifecycle import live_rounds
@@ -51,22 +52,18 @@ class Sizer:
         Raises:
             InputError: If a single circuit is too large for the device.
         """
-        if self._device.local and not (
-            self._device.prices.per_second and hasattr(self._link.backend, "demands")
-        ):
-            return [Sized(pieces, self._device.prices.shot_seconds, 0)]
+        device = self._device
+        if device.local and not (device.prices.per_second and hasattr(self._link.backend, "demands")):
+            return [Sized(pieces, device.prices.shot_seconds, 0)]
         return self._cut(pieces, self._demands(pieces))
 
     def _cut(self, pieces: Pieces, demands: list[Demand]) -> list[Sized]:
         limits, prices = self._device.limits, self._device.prices
         seconds = float(pieces.shots @ [each.shot_seconds or prices.shot_seconds for each in demands])
         size = sum(each.size for each in demands)
-        needed = math.ceil(
-            max(
-                size / (limits.max_bytes or math.inf),
-                _TIME_MARGIN * self._slowdown.shots * seconds / (limits.max_seconds or math.inf),
-            )
-        )
+        for_bytes = size / (limits.max_bytes or math.inf)
+        for_time = _TIME_MARGIN * self._slowdown.shots * seconds / (limits.max_seconds or math.inf)
+        needed = math.ceil(max(for_bytes, for_time))
         if needed <= 1:
             longest = max(demand.longest for demand in demands)
             return [Sized(repack(pieces, limits), seconds / int(pieces.shots.sum()), size, longest)]
@@ -118,7 +115,7 @@ def check_plan(store: Store, header: Header, link: Link) -> None:
         return
     states = {each.id: store.get(points[each.point - 1].compiled_state) for each in rounds}
     round_ = max(rounds, key=lambda each: len(states[each.id]))
-    state, schedule = codec.decode_state(states[round_.id]), codec.decode_schedule(store.get(round_.schedule))
+    state, schedule = codec.decode_state(states[round_.id]), planned_schedule(store, round_)
     # No measurement circuit comes near a limit on bytes, so one setting is enough for that.
     experiments = schedule.experiments()[: None if device.limits.max_gates else 1]
     twirl = draw_twirls(1, schedule.qubits, np.random.default_rng(0), gates=True)[0]
@@ -131,10 +128,8 @@ def check_plan(store: Store, header: Header, link: Link) -> None:
 
 def _check_circuits(device: Device, demands: list[Demand]) -> None:
     gates, size = max(each.gates for each in demands), max(each.size for each in demands)
-    for found, limit, unit in (
-        (gates, device.limits.max_gates, "gates"),
-        (size, device.limits.max_bytes, "bytes"),
-    ):
+    limits = device.limits
+    for found, limit, unit in ((gates, limits.max_gates, "gates"), (size, limits.max_bytes, "bytes")):
         if limit is not None and found > limit:
             raise InputError(
                 f"a circuit has {found:,} {unit} as compiled, but {device.name} takes {limit:,}: shorten the state "

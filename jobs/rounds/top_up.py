@@ -5,16 +5,14 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from functools import partial
 
-import numpy as np
-
-from backends.protocol import Backend
 from jobs.link import stored_device
-from jobs.results.assemble import shots_lacking
-from jobs.results.loading import round_estimate
-from jobs.rounds.writer import Writer, plan_round
-from jobs.storage import codec
+from jobs.packing.together import shots_by_part
+from jobs.results.assemble import combined, shots_lacking
+from jobs.results.loading import planned_schedule, round_estimate
+from jobs.rounds.first import plan_round
+from jobs.rounds.writer import Writer
 from jobs.storage.lifecycle import live_rounds, lost_shots
 from jobs.storage.log import log
 from jobs.storage.pieces import Pieces, total_shots
@@ -23,7 +21,6 @@ from jobs.storage.records import Header, Job, Point, Round
 from jobs.storage.store import Store
 from schedules.options import MOST_SHOTS
 from schedules.schedule import Schedule
-from schedules.statistics.error_bars import combine
 
 # One top-up multiplies a point's shots by at most this: an error bar that asks for more is itself a rough one.
 _MOST_GROWTH = 20
@@ -41,13 +38,9 @@ def lacking(store: Store, header: Header, rounds: Sequence[Round], jobs: list[Jo
     if not options.precision:
         return 0
     measured = [(each, found) for each in rounds if (found := round_estimate(store, each, jobs))]
-    shares = [each.share for each, _ in measured]
-    total = combine([found for _, found in measured], shares)
-    if (
-        header.call
-        and stored_device(header).prices.cost(0)
-        and (total.statistical_widths(options.confidence) <= _NEAR_ENOUGH * options.precision).all()
-    ):
+    total, shares = combined(measured), [round_.share for round_, _ in measured]
+    near = (total.statistical_widths(options.confidence) <= _NEAR_ENOUGH * options.precision).all()
+    if near and header.call and stored_device(header).prices.cost(0):
         return 0
     more = shots_lacking(total, options, measured[-1][1].shots * sum(shares) / shares[-1])
     return 0 if more is None else int(more.max())
@@ -74,24 +67,26 @@ def affordable_shots(writer: Writer, points: int) -> float:
     return max(money - prices.cost(0) / writer.together, 0) / shot_price if shot_price else math.inf
 
 
-def redrawn(writer: Writer, point: Point, last: Round, shots: int) -> tuple[Round, Schedule]:
-    """A new draw of `shots` for a point whose settings are random, as a round that is not yet saved."""
+def redrawn(writer: Writer, point: Point, last: Round, shots: int) -> tuple[Round, Schedule, list[Pieces]]:
+    """A new draw of `shots` for a point whose settings are random: a round that is not yet saved, and its jobs."""
     round_, schedule = plan_round(writer.store, writer.header, point, shots)
-    return replace(round_, share=last.share * shots / sum(last.shots)), schedule
+    round_.share = last.share * shots / sum(last.shots)
+    return round_, schedule, writer.pack(round_, schedule, shots_by_part(schedule), shots)
 
 
-class Step:
+class FollowUp:
     """One point of a campaign, between its rounds. Its methods return whether they wrote jobs."""
 
-    def __init__(self, writer: Writer, backend: Backend, point: Point) -> None:
-        self.writer, self.backend, self.point = writer, backend, point
+    def __init__(self, writer: Writer, point: Point) -> None:
+        self.writer, self.point = writer, point
         self.store, self.header = writer.store, writer.header
         rounds = self.store.rounds()
         live = live_rounds(rounds)
         self.rounds = [each for each in live if each.point == point.id]
         self.last = self.rounds[-1]
-        self.schedule = codec.decode_schedule(self.store.get(self.last.schedule))
-        self.shots_left = (self.header.ceiling or MOST_SHOTS) - sum(sum(each.shots) for each in self.rounds)
+        self.schedule = planned_schedule(self.store, self.last)
+        self.given = sum(sum(round_.shots) for round_ in self.rounds)
+        self.shots_left = (self.header.ceiling or MOST_SHOTS) - self.given
         self.shots_left -= lost_shots(point, rounds, writer.earlier)
         # The points that have yet to get their last round share what is left under the cap.
         served = {each.point for each in live if each.final and self.header.adaptive} - {point.id}
@@ -101,18 +96,14 @@ class Step:
     def top_up(self) -> bool:
         """More shots of the last round, if the precision is missed."""
         shots = lacking(self.store, self.header, self.rounds, self.writer.earlier)
-        return bool(shots) and self.extend(
-            min(shots, _MOST_GROWTH * sum(sum(each.shots) for each in self.rounds))
-        )
+        return bool(shots) and self.extend(min(shots, _MOST_GROWTH * self.given))
 
     def extend(self, shots: int) -> bool:
         """Add up to `shots` to the last round. Its share grows with them, so that each shot weighs as before."""
         fewest = min(shots, math.ceil(_WORTH_A_JOB * sum(self.last.shots)))
         if self.schedule.randomized:
             return self._draw_again(min(shots, self.most), fewest)
-        packed = self.fitted(
-            lambda each: self.writer.pack_more(self.last, self.schedule, each), shots, fewest
-        )
+        packed = self.fitted(partial(self.writer.pack_more, self.last, self.schedule), shots, fewest)
         if not packed:
             return self.stop()
         self.writer.extend(self.last, self.schedule, packed)
@@ -141,20 +132,16 @@ class Step:
         return False
 
     def tell(self, message: str) -> None:
-        where = "Adaptive" if self.header.adaptive else "For the precision"
-        log(
-            self.store,
-            f"{f'Point {self.point.id}' if self.header.parameter_names else where}: {message}.",
-            logging.INFO,
-        )
+        purpose = "Adaptive" if self.header.adaptive else "For the precision"
+        where = f"Point {self.point.id}" if self.header.parameter_names else purpose
+        log(self.store, f"{where}: {message}.", logging.INFO)
 
     def _draw_again(self, shots: int, fewest: int) -> bool:
         """A draw cannot be cut down without bias, so one that does not fit is drawn anew, half as large."""
         while shots >= max(fewest, 1):
-            round_, schedule = redrawn(self.writer, self.point, self.last, shots)
-            wanted = np.array([part.shots for part in schedule.parts])
-            if self._fits(packed := self.writer.pack(round_, schedule, wanted, shots)):
-                self.writer.start(self.backend, self.point, round_, schedule, packed)
+            round_, schedule, packed = redrawn(self.writer, self.point, self.last, shots)
+            if self._fits(packed):
+                self.writer.start(self.point, round_, schedule, packed)
                 self.tell(f"{total_shots(packed):,} more shots, newly drawn")
                 return True
             shots //= 2

@@ -11,22 +11,21 @@ from functools import cached_property
 
 import numpy as np
 
-from backends.protocol import Backend, Prices
+from backends.protocol import Prices
 from jobs.billing.money import LEEWAY, estimated_seconds, headroom, reserve
 from jobs.billing.timing import learn
 from jobs.link import Link, stored_device
 from jobs.packing.split import apportion
 from jobs.packing.tiers import TOLERANCE
-from jobs.packing.together import Work, cohorts, pack_cohort, portions
-from jobs.results.loading import load_observables
-from jobs.rounds.first import layout_of, new_round, options_for, proxy_of, summarize
+from jobs.packing.together import Work, cohorts, pack_cohort, portions, shots_by_part
+from jobs.results.loading import load_pieces
+from jobs.rounds.first import summarize
 from jobs.rounds.lending import share_parts
 from jobs.rounds.recent import RecentCalibrations
 from jobs.rounds.sizing import Sized, Sizer
 from jobs.storage import codec
 from jobs.storage.log import logger
 from jobs.storage.pieces import Pieces, total_shots
-from jobs.storage.problems import problem_at
 from jobs.storage.records import CompiledGates, Header, Job, Point, Round
 from jobs.storage.store import Store, digest_of
 from jobs.storage.versions import versions
@@ -78,7 +77,7 @@ class Writer:
 
     def pack_more(self, round_: Round, schedule: Schedule, shots: int) -> list[Pieces]:
         """`shots` more for a round, spread so that its parts come closest to the schedule's proportions."""
-        planned, held = np.array([part.shots for part in schedule.parts], float), np.array(round_.shots)
+        planned, held = shots_by_part(schedule).astype(float), np.array(round_.shots)
         planned[schedule.pilot_parts] = held[schedule.pilot_parts] = 0
         short = np.maximum(planned / planned.sum() * (held.sum() + shots) - held, 0)
         least = max(self.device.limits.min_shots, self.device.limits.shot_multiple) * (1 + schedule.twirled)
@@ -88,18 +87,10 @@ class Writer:
         short[order[max(int(enough.sum()), 1) :]] = 0
         return self.pack(round_, schedule, apportion(shots, short), shots)
 
-    def start(
-        self,
-        backend: Backend,
-        point: Point,
-        round_: Round,
-        schedule: Schedule,
-        packed: Sequence[Pieces] | None,
-    ) -> None:
+    def start(self, point: Point, round_: Round, schedule: Schedule, packed: Sequence[Pieces] | None) -> None:
         """Compile a round's circuits, save it, and add its first shots.
 
         Args:
-            backend: Compiles the circuits.
             point: The round's, with its state placed.
             round_: It gets the compiled circuits, and the shots as packed.
             schedule: The round's.
@@ -107,7 +98,7 @@ class Writer:
         """
         assert self.header.device is not None
         state = codec.decode_state(self.store.get(point.compiled_state))
-        experiments = backend.compile(state, schedule.experiments())
+        experiments = self.link.backend.compile(state, schedule.experiments())
         round_.experiments = self.store.put(codec.encode_experiments(experiments))
         round_.compiled_state, round_.device = point.compiled_state, self.header.device["snapshot"]
         round_.versions = versions()
@@ -118,10 +109,8 @@ class Writer:
             two_qubit_gates_max=max(gates),
         )
         round_.summary = replace(round_.summary, compiled=compiled)
-        round_.piloting, round_.shots = (
-            packed is None and bool(schedule.pilot_parts),
-            [0] * len(schedule.parts),
-        )
+        round_.piloting = packed is None and bool(schedule.pilot_parts)
+        round_.shots = [0] * len(schedule.parts)
         self._add_work(round_, schedule, packed)
 
     def extend(self, round_: Round, schedule: Schedule, packed: Sequence[Pieces]) -> None:
@@ -131,7 +120,7 @@ class Writer:
 
     def repeat(self, job: Job, attempt: int) -> None:
         """Write the pieces of `job` that brought no shots as a new job, which is attempt number `attempt`."""
-        pieces = codec.decode_pieces(self.store.get(job.pieces), job.round)[job.missing]
+        pieces = load_pieces(self.store, job)[job.missing]
         for cut, sized in enumerate(self._sizer.jobs(pieces)):
             shots = apportion(int(sized.pieces.shots.sum()), np.array(job.portions)[:, 1] + 1e-9).tolist()
             again = self._add(sized, dict(zip(job.rounds, shots, strict=True)), job, cut)
@@ -175,13 +164,11 @@ class Writer:
         return sum(round_ in job.rounds and job.parent is None for job in self.earlier + self._new)
 
     def _add_work(self, round_: Round, schedule: Schedule, packed: Sequence[Pieces] | None) -> None:
-        wanted = np.array([part.shots for part in schedule.parts])
+        wanted = shots_by_part(schedule)
         if packed is not None:
             shots = sum((job.shots_by_source() for job in packed), Counter[tuple[int, int]]())
-            wanted, self._alone[round_.id] = (
-                np.array([shots[round_.source(p)] for p in range(len(wanted))]),
-                packed,
-            )
+            wanted = np.array([shots[round_.source(part)] for part in range(len(wanted))])
+            self._alone[round_.id] = packed
         self._works.append(Work(round_, schedule, wanted, int(wanted.sum())))
         self._held[round_.id], round_.shots = round_.shots, (round_.shots + wanted).tolist()
         self.store.save(round_)
@@ -193,24 +180,20 @@ class Writer:
 
     def _packed_plans(self, works: Sequence[Work]) -> tuple[list[Pieces], list[Pieces]]:
         """Return (the pilots' jobs, the others). A plan for a precision may make up for what packing loses."""
-        ahead = [
-            w.wanted * np.isin(range(len(w.wanted)), w.schedule.pilot_parts) * w.round.piloting for w in works
-        ]
-        pilots = [
-            replace(w, wanted=own, budget=int(own.sum()))
-            for w, own in zip(works, ahead, strict=True)
-            if own.any()
-        ]
-        first, slack = (
-            self._packed(pilots) if pilots else [],
-            1 + TOLERANCE * bool(self.header.options.precision),
-        )
-        rest = [
-            replace(w, wanted=w.wanted - own, budget=int(w.budget * slack - own.sum()))
-            for w, own in zip(works, ahead, strict=True)
-        ]
+        slack = 1 + TOLERANCE if self.header.options.precision else 1
+        pilots, rest = [], []
+        for work in works:
+            parts = work.schedule.pilot_parts if work.round.piloting else []
+            ahead = np.where(np.isin(range(len(work.wanted)), parts), work.wanted, 0)
+            if ahead.any():
+                pilots.append(replace(work, wanted=ahead, budget=int(ahead.sum())))
+            rest.append(
+                replace(work, wanted=work.wanted - ahead, budget=int(work.budget * slack - ahead.sum()))
+            )
+        first = self._packed(pilots) if pilots else []
         budget = sum(int(work.budget * slack) for work in works)
-        rest[0] = replace(rest[0], budget=rest[0].budget + sum(w.budget for w in pilots) - total_shots(first))
+        unused = sum(work.budget for work in pilots) - total_shots(first)
+        rest[0] = replace(rest[0], budget=rest[0].budget + unused)
         others = self._packed(rest)
         if (needed := total_shots(first + others)) > budget:
             too_few(self.header, needed, None if self.header.options.precision else budget)
@@ -277,27 +260,9 @@ def too_few(header: Header, needed: int, budget: int | None) -> None:
     logger.warning("%s.", problem.capitalize())
 
 
-def plan_round(store: Store, header: Header, point: Point, shots: int) -> tuple[Round, Schedule]:
-    """A further round of `shots` shots for the point as it is now placed. It has its id, but is not yet saved."""
-    from jobs.rounds.circuit_noise import noise_of
-    from schedules.pipeline import plan_schedule
-
-    layout, number = layout_of(store, header, point), store.next_id(Round)
-    options = options_for(problem_at(store, header, point.id), number, shots=shots, precision=None)
-    observables = load_observables(store, header, point.id)
-    latest = [each for each in store.rounds() if each.point == point.id][-1]
-    decay = codec.decode_schedule(store.get(latest.schedule)).decay
-    state, noise = (
-        proxy_of(store, header, point),
-        noise_of(store, header, point, decay.scale if decay else None),
-    )
-    schedule = plan_schedule(observables, options, state=state, layout=layout, noise=noise)
-    return replace(new_round(store, point, schedule, layout), id=number), schedule
-
-
 def resized(schedule: Schedule, shots: int, least: int) -> Ints:
     """`shots` in the schedule's proportions; more, if that is needed to give each part `least`."""
-    planned = np.array([part.shots for part in schedule.parts], float)
+    planned = shots_by_part(schedule).astype(float)
     spare = shots - least * len(planned)
     if spare <= 0:
         return np.full(len(planned), least)

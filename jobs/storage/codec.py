@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -71,34 +72,22 @@ def encode_schedule(schedule: Schedule) -> bytes:
 
 def decode_schedule(data: bytes) -> Schedule:
     facts, arrays = decode(data)
-    shots, variances = arrays["shots"].tolist(), arrays["variances"]
+    sizes = zip(arrays["shots"].tolist(), arrays["variances"], strict=True)  # part after part
     circuits = [Clifford(facts["qubits"], gates) for gates in split(arrays["gates"], arrays["gate_counts"])]
     terms = split(arrays["terms"], arrays["term_counts"])
     weights = [np.ascontiguousarray(each.T) for each in split(arrays["weights"], arrays["term_counts"])]
     rotations = [each and Rotation.from_lists(each) for each in facts.get("rotations", [None] * len(terms))]
     settings = tuple(
-        Setting(circuits[i], shots[i], terms[i], weights[i], variances[i], draws, rotations[i])
-        for i, draws in enumerate(arrays["draws"].tolist())
+        Setting(circuits[i], shots, terms[i], weights[i], variances, int(arrays["draws"][i]), rotations[i])
+        for i, (shots, variances) in enumerate(islice(sizes, len(terms)))
     )
-    calibrations = tuple(
-        Calibration(shots[i], variances[i], setting)
-        for i, setting in enumerate(facts["calibrated"], len(settings))
-    )
+    calibrations = tuple(Calibration(*next(sizes), setting) for setting in facts["calibrated"])
+    amplifications = tuple(Amplification(*next(sizes), *copy) for copy in facts.get("amplified", ()))
+    probes = tuple(Probe(*next(sizes), *probe) for probe in facts.get("probes", ()))
     drawn = None if facts["draw_variances"] is None else np.array(facts["draw_variances"], float)
-    amplifications = tuple(
-        Amplification(shots[i], variances[i], setting, gain)
-        for i, (setting, gain) in enumerate(facts.get("amplified", ()), len(settings) + len(calibrations))
-    )
-    probes = tuple(
-        Probe(shots[i], variances[i], *probe)
-        for i, probe in enumerate(
-            facts.get("probes", ()), len(settings) + len(calibrations) + len(amplifications)
-        )
-    )
     info, decay = PlanInfo(**facts["info"]), _decay(facts, arrays) if amplifications else None
-    return Schedule(
-        _observables(facts, arrays), settings, calibrations, drawn, info, amplifications, decay, probes
-    )
+    observables = _observables(facts, arrays)
+    return Schedule(observables, settings, calibrations, drawn, info, amplifications, decay, probes)
 
 
 def encode_preparation(preparation: Preparation) -> bytes:
@@ -160,9 +149,8 @@ def decode_pieces(data: bytes, round_: int) -> Pieces:
         if flips.size:
             seeds = fingerprints(pack(flips ^ flips[:, :1])).view(np.int64)
             arrays["twirls"] = np.column_stack([seeds, np.full(len(flips), 2), flips[:, 0]])
-    older = {
-        name: np.full(len(arrays["parts"]), value) for name, value in (("excited", -1), ("rounds", round_))
-    }
+    count = len(arrays["parts"])
+    older = {"excited": np.full(count, -1), "rounds": np.full(count, round_)}
     return Pieces(**older | arrays)
 
 
@@ -212,16 +200,13 @@ def _observables(facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> Observ
 
 
 def _decay_arrays(decay: Decay) -> dict[str, np.ndarray]:
-    symmetries = {
-        "symmetry_x": decay.symmetries.x,
-        "symmetry_z": decay.symmetries.z,
-        "symmetry_signs": decay.signs,
-    }
     return {
         "rates": np.concatenate(decay.rates),
         "state_gates": np.array([decay.gates]),
         "spreads": decay.spreads,
-        **symmetries,
+        "symmetry_x": decay.symmetries.x,
+        "symmetry_z": decay.symmetries.z,
+        "symmetry_signs": decay.signs,
     }
 
 

@@ -45,9 +45,8 @@ def check_vacant(folder: Path, store: Store | None) -> None:
 
 def is_optimisation(folder: Path) -> bool:
     """Whether the folder holds campaigns as its steps, and is none itself."""
-    return not (folder / FILE).exists() and any(
-        _STEP.fullmatch(f.parent.name) for f in folder.glob(f"*/{FILE}")
-    )
+    names = (store.parent.name for store in folder.glob(f"*/{FILE}"))
+    return not (folder / FILE).exists() and any(map(_STEP.fullmatch, names))
 
 
 def spare_folder() -> Path:

@@ -13,10 +13,8 @@ def log(store: Store, message: str, level: int = logging.DEBUG) -> None:
     """Tell the logger and add a line to the campaign's log, which is no reason to stop if it fails."""
     logger.log(level, "%s", message)
     if store.folder is not None:
-        with (
-            suppress(OSError),
-            (store.folder / LOG_FILE).open("a", encoding="utf-8", errors="replace") as file,
-        ):
+        path = store.folder / LOG_FILE
+        with suppress(OSError), path.open("a", encoding="utf-8", errors="replace") as file:
             file.write(f"{timestamp(datetime.now(UTC).timestamp())} {' '.join(message.split())}\n")
 
 

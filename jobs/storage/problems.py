@@ -39,20 +39,14 @@ def merge(stores: Sequence[Store]) -> Store:
 
 def problem_at(store: Store, header: Header, point: int) -> Header:
     """The `header`, with the fields of the problem that the store's `point` belongs to."""
-    return (
-        _with_own(header, store.campaign(1 + bisect_left(header.problems, point)))
-        if header.problems
-        else header
-    )
+    if not header.problems:
+        return header
+    return _with_own(header, store.campaign(1 + bisect_left(header.problems, point)))
 
 
 def _with_own(header: Header, own: Header) -> Header:
-    return replace(
-        header,
-        problems=[],
-        warnings=own.warnings + header.warnings,
-        **{name: getattr(own, name) for name in _OWN},
-    )
+    fields = {name: getattr(own, name) for name in _OWN}
+    return replace(header, problems=[], warnings=own.warnings + header.warnings, **fields)
 
 
 class Problem(Store):

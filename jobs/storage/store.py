@@ -140,9 +140,9 @@ class Store:
 
     def campaign(self, number: int = 1) -> Header:
         """A fresh copy, like every record that is read: a change lasts only once it is saved."""
-        for header in self.select(Header, "id", number, number):
-            return header
-        raise self.damaged("a header is missing")
+        if not (headers := self.select(Header, "id", number, number)):
+            raise self.damaged("a header is missing")
+        return headers[0]
 
     def select(self, kind: type[Record], field: Literal["id", "point"], low: int, high: int) -> list[Record]:
         """The records whose `field` is from `low` to `high`."""

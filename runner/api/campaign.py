@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO, Unpack
 from weakref import WeakValueDictionary
 
-from jobs.billing.consent import changed_terms, check_allowance
+from jobs.billing.consent import changed_agreement, check_allowance
 from jobs.billing.money import Quote, check_amounts, dollars, unaccounted
 from jobs.link import Link, stored_device
 from jobs.results.overview import Status, plan_warnings, status
@@ -431,7 +431,7 @@ def place_order(
 
     store = campaign._store.whole
     begun = bool(store.jobs())
-    change = changed_terms(store.campaign(), device) if begun else None
+    change = changed_agreement(store.campaign(), device) if begun else None
     written = write_order(store, link, device, order, progress)
     quote = quote_unsent(store, change)
     campaign._warn()

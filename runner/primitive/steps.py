@@ -19,7 +19,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from backends.protocol import Device
-from jobs.billing.money import OverCap, Quote, dollars, exposure
+from jobs.billing.money import OverCap, Quote, cost_limit, dollars
 from jobs.billing.timing import learn
 from jobs.execution import loop
 from jobs.link import Link, stored_device
@@ -276,7 +276,9 @@ class Optimisation:
                     Campaign(store, self._link), self._link, device, order, terms.confirm, progress
                 )
                 if left is not None:
-                    wanted = max(sum(map(exposure, store.jobs())), MOST_ATTEMPTS * (quote.cost + quote.spent))
+                    wanted = max(
+                        sum(map(cost_limit, store.jobs())), MOST_ATTEMPTS * (quote.cost + quote.spent)
+                    )
                     store.save(replace(store.campaign(), max_cost=min(left, wanted)))
             return quote
 

@@ -140,7 +140,7 @@ def test_values_from_an_unfinished_campaign_say_so(monkeypatch, caplog):
         lacks = {"missing": ("40 shots of round 2",), "warnings": ("the rounds disagree",)}
         return replace(result(store), state="cancelled", **lacks)
 
-    monkeypatch.setattr("jobs.optimisation.answers.result", cut_short)
+    monkeypatch.setattr("jobs.results.assemble.result", cut_short)
     metadata = estimator().run([(FIXED, A)]).result()[0].metadata
     assert (metadata["state"], metadata["missing"]) == ("cancelled", ["40 shots of round 2"])
     assert "ended as cancelled (40 shots of round 2)" in caplog.text
