@@ -36,7 +36,7 @@ def replacing(path: str | os.PathLike[str], failure: type[RunnerError] = RunnerE
             with suppress(OSError):
                 draft.unlink()
     except OSError as error:
-        kept = ". The earlier file is unchanged" * earlier
+        kept = ". The earlier file is unchanged" if earlier else ""
         raise failure(f"cannot write {path}: {error.strerror or error}{kept}") from None
 
 

@@ -62,7 +62,9 @@ def compare(
         InputError: If an input is wrong, or every method refuses.
     """
     choices = [with_method(options, method) for method in methods]
-    choices = list(dict.fromkeys(each if each.groups == "auto" else with_defaults(each) for each in choices))
+    choices = list(
+        dict.fromkeys(choice if choice.groups == "auto" else with_defaults(choice) for choice in choices)
+    )
     loaded = readers.read_observable(path, **reader_options)
     state = state or (None if circuit else "ground")
     states = inputs.read_states([loaded], circuit, None if state == "mixed" and not circuit else state, None)

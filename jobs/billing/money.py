@@ -16,7 +16,7 @@ _OVERRUN, _UNCAPPED_OVERRUN = 3.0, 5.0
 # It should be allowed at least this many times its estimate, which is how far IBM's formula may fall short.
 LEEWAY = 1.25
 _ROUND_OFF = 1e-9
-PRICE_NAMES = tuple(each.name for each in fields(Prices) if each.name.startswith("per_"))
+PRICE_NAMES = tuple(field.name for field in fields(Prices) if field.name.startswith("per_"))
 
 
 class OverCap(InputError):
@@ -170,7 +170,7 @@ def may_start(job: Job, jobs: Sequence[Job], max_cost: float | None, limits: Lim
     """
     if max_cost is None or limits.stoppable or not job.prices["per_second"]:
         return True
-    sent = [each for each in jobs if each.state != "written" and each is not job]
+    sent = [other for other in jobs if other.state != "written" and other is not job]
     seconds = sum(other.longest or limits.max_seconds or math.inf for other in sent if other.pending)
     at_stake = job.prices["per_second"] * seconds
     return at_stake + cost_limit(job) <= headroom(sent, max_cost) + _ROUND_OFF

@@ -125,11 +125,11 @@ class Pass:
         if self._awaits_pilot(job) or not may_start(job, self.jobs, self.header.max_cost, self.device.limits):
             self.held_back = True
         elif self.preflight.clear(self.sender.rounds, job, self.jobs):
-            sent = [each for each in self.jobs if each.handle and each.sent]
-            previous = max(sent, key=lambda each: each.sent or 0).handle if sent else None
+            sent = [other for other in self.jobs if other.handle and other.sent]
+            previous = max(sent, key=lambda other: other.sent or 0).handle if sent else None
             # An optimisation's next step follows too.
             more = bool(self.header.call) or any(
-                each is not job and not self._awaits_pilot(each) for each in self.in_state("written")
+                other is not job and not self._awaits_pilot(other) for other in self.in_state("written")
             )
             self.sender.send(job, previous=previous, more=more)
 
@@ -160,7 +160,7 @@ class Pass:
             return False
         burst, now = max(int(rate), 1), time.time()
         window = 60 * burst / rate
-        ages = sorted(now - each.sent for each in self.jobs if each.sent and 0 <= now - each.sent < window)
+        ages = sorted(now - job.sent for job in self.jobs if job.sent and 0 <= now - job.sent < window)
         if len(ages) >= burst:
             self._due_in(window - ages[burst - 1])
         return len(ages) >= burst
@@ -226,7 +226,7 @@ class Pass:
                 writer.repeat(job, job.attempt + 1)
                 again = writer.finish()
         except OverCap as error:
-            if not self._awaits_accounts() and not any(each.pending for each in writer.earlier):
+            if not self._awaits_accounts() and not any(other.pending for other in writer.earlier):
                 self._give_up(job, str(error))
         else:
             level = logging.DEBUG if job.spoiled else logging.INFO

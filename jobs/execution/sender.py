@@ -200,10 +200,10 @@ class Sender:
             status = replace(status, state="failed", message=reason, retryable=True)
         counts = self._fetch(job, request)
         job.state, job.message, job.retryable = status.state, status.message, status.retryable
-        job.ended, job.received = time.time(), sum(each.shots for each in counts)
+        job.ended, job.received = time.time(), sum(piece.shots for piece in counts)
         job.timed_out, job.waived = status.timed_out, status.waived and not job.received
         _note_usage(job, status)
-        job.missing = [index for index, each in enumerate(counts) if not each.shots]
+        job.missing = [index for index, piece in enumerate(counts) if not piece.shots]
         with self.store.transaction():
             job.counts = self.store.put(codec.encode_counts(counts)) if job.received else None
             self.store.save(job)

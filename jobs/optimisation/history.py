@@ -69,8 +69,7 @@ def step_names(ledger: Ledger) -> list[str]:
 
 def history(folder: Path) -> History:
     """Of the optimisation in `folder`."""
-    ledger = Ledger(folder)
-    ledger.refresh(thorough=True)
+    ledger = Ledger.read(folder)
     steps, numbers, observables = [], dict[str, int](), dict[tuple[str, int], int]()
     for number, name in enumerate(step_names(ledger), 1):
         entry, store = ledger.entries[name], Store.open(folder / name)
@@ -115,7 +114,7 @@ def _labels(store: Store) -> Iterator[tuple[int, tuple[str, int]]]:
 
 
 def _value(point: int, observable: int, row: list[float]) -> dict[str, Any]:
-    value, error, low, high, prepared, systematic = (None if math.isnan(each) else each for each in row)
+    value, error, low, high, prepared, systematic = (None if math.isnan(cell) else cell for cell in row)
     return {
         "point": point,
         "observable": observable,

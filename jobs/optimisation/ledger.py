@@ -86,6 +86,13 @@ class Ledger:
         self._number = 0
         self.turn = threading.RLock()
 
+    @classmethod
+    def read(cls, folder: Path) -> Ledger:
+        """With all the steps that the folder now has."""
+        ledger = cls(folder)
+        ledger.refresh(thorough=True)
+        return ledger
+
     @contextmanager
     def locked(self) -> Iterator[None]:
         """While it is held, no other process adds a step or raises a step's cap."""
@@ -97,7 +104,7 @@ class Ledger:
         """Read the steps that are new or open. If `thorough`, or the first time, also any other that changed."""
         names = set(self._open)
         if (thorough or not self.entries) and self.folder.is_dir():
-            names.update(each.name for each in os.scandir(self.folder) if self._changed(each.name))
+            names.update(file.name for file in os.scandir(self.folder) if self._changed(file.name))
         for name in names:
             self._read(name)
         while self._read(self._next_name()):

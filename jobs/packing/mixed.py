@@ -32,7 +32,7 @@ def one_tier(
         least: (parts,), the fewest bundles that each should have, if that is at most twice its share.
     """
     multiple, needed = bins.limits.shot_multiple, bins.bundle * len(wanted)
-    top, bottom = (np.clip(budget // max(each, needed), bins.least, bins.most) for each in circuits)
+    top, bottom = (np.clip(budget // max(count, needed), bins.least, bins.most) for count in circuits)
     near = np.arange(max(int(0.8 * top), bottom), min(int(1.25 * top), top + 10_000, bins.most) + 1)
     exact = near[budget % (bins.bundle * near) == 0]
     spaced = np.geomspace(bottom, top, 32).round().astype(int)
@@ -56,6 +56,7 @@ def one_tier(
     def rank(tier: Tier) -> tuple[int, float]:
         shots = bins.pieces(tier) * max(tier.unit, bins.unit_range(tier)[0])
         cost = bins.cost([tier], relative, budget) + _CIRCUIT_SHOTS * bins.bundle * tier.copies.sum() / budget
-        return max(shots - budget, 0), cost - _EXACT * (shots == budget and tier.unit >= 0.8 * top)
+        bonus = _EXACT if shots == budget and tier.unit >= 0.8 * top else 0
+        return max(shots - budget, 0), cost - bonus
 
     return min(map(tier_of, units.tolist()), key=rank)

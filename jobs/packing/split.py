@@ -192,7 +192,9 @@ def _interleaved(
     if schedules := owners.max():
         phases = (np.r_[0, 1 + rng.permutation(schedules)][owners[parts]] + phases) / (schedules + 1)
     times = (place + phases[which]) / copies[which]
-    return parts[which[np.argsort(times - all_first * (place == 0))]]
+    if all_first:
+        times[place == 0] -= 1
+    return parts[which[np.argsort(times)]]
 
 
 def _excited(jobs: list[Pieces], twirling: Twirling, rng: np.random.Generator) -> list[Pieces]:
@@ -214,6 +216,6 @@ def _twirled(parts: Ints, shots: Ints, twirling: Twirling, rng: np.random.Genera
         drawn = draw_twirls(len(own) // 2, qubits, rng, gates=twirling.gates)
         twirls[own] = drawn
         flips[own] = np.vstack(
-            [readout_flips(each.seed, each.size, qubits) for each in drawn if not each.row]
+            [readout_flips(twirl.seed, twirl.size, qubits) for twirl in drawn if not twirl.row]
         )
     return Pieces(parts, shots, flips, twirls, np.full(len(parts), -1), np.zeros_like(parts))

@@ -180,7 +180,9 @@ class _Search:
         bins, extra = self.bins, self.bins.excess(tiers, self.variances)
         pieces, whole = bins.pieces(*tiers), bins.pieces(*unsplit)
         trouble = sum(map(bins.tier_jobs, tiers)) + whole / _JOB_PIECES
-        cost = extra + trouble * max(bins.job_shots / self.budget, NUISANCE) - 0.005 * (pieces > whole)
+        cost = (
+            extra + trouble * max(bins.job_shots / self.budget, NUISANCE) - (0.005 if pieces > whole else 0)
+        )
         return max(bins.shots(tiers) - self.budget, 0), np.ceil(max(extra - TOLERANCE, 0) * 200), cost
 
     def _spans(self, values: np.ndarray) -> np.ndarray:

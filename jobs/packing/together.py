@@ -92,7 +92,7 @@ def _packed(
         qubits=max(work.schedule.qubits for work in works) if works[0].schedule.twirled else 0,
         gates=bool(works[0].schedule.decay),
         excited=excited,
-        owners=(users.sum(axis=1) == 1) * (1 + users.argmax(axis=1)) if len(works) > 1 else None,
+        owners=np.where(users.sum(axis=1) == 1, 1 + users.argmax(axis=1), 0) if len(works) > 1 else None,
     )
 
     def with_least(least: int) -> tuple[list[Pieces], float, int]:

@@ -138,7 +138,7 @@ def _rows(
     ]
     if total is None:
         return rows
-    estimates = [each for _, each in measured]
+    estimates = [estimate for _, estimate in measured]
     widths, agree = total.half_widths(header.options.confidence), _agree(estimates)
     more = shots_lacking(total, header.options, estimates[-1].shots / shares[-1])
     mitigated = any(round_.summary.calibrations for round_ in used)
@@ -162,11 +162,11 @@ def _rows(
             rounds=tuple(
                 {
                     "share": float(share),
-                    "shots": each.shots,
-                    "value": float(each.values[index]),
-                    "std_error": math.sqrt(each.variances[index]),
+                    "shots": estimate.shots,
+                    "value": float(estimate.values[index]),
+                    "std_error": math.sqrt(estimate.variances[index]),
                 }
-                for share, each in zip(shares, estimates, strict=True)
+                for share, estimate in zip(shares, estimates, strict=True)
             ),
         )
     return rows
@@ -186,7 +186,8 @@ def shots_lacking(total: Estimate, options: PlanOptions, worth: float) -> Ints |
     if options.precision is None:
         return None
     goals = [
-        statistical_goal(options.precision, each) for each in total.systematic_widths(options.confidence)
+        statistical_goal(options.precision, systematic)
+        for systematic in total.systematic_widths(options.confidence)
     ]
     short = worth * (np.minimum(total.statistical_widths(options.confidence) / goals, 1e9) ** 2 - 1).clip(0)
     wanted = short + (short > 0) * (0.02 * (worth + short) + 5 * np.sqrt(short))

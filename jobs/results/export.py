@@ -33,10 +33,10 @@ def select_rounds(store: Store, point: int | None, number: int | None) -> list[R
     numbers, points = round_numbers(rounds), len(store.points()) // max(len(cones), 1)
     if point is not None and not 1 <= point <= points:
         raise InputError(f"there is no point {point}: this campaign has {points}, counted from 1")
-    of_point = [each for each in live_rounds(rounds) if point in (None, users_point(each.point, cones))]
-    chosen = [each for each in of_point if number in (None, numbers[each.id])]
+    of_point = [round_ for round_ in live_rounds(rounds) if point in (None, users_point(round_.point, cones))]
+    chosen = [round_ for round_ in of_point if number in (None, numbers[round_.id])]
     if not chosen:
-        most = max(numbers[each.id] for each in of_point)
+        most = max(numbers[round_.id] for round_ in of_point)
         raise InputError(f"there is no round {number}: this campaign has {most}, counted from 1")
     return chosen
 
@@ -49,10 +49,10 @@ def write_schedule(store: Store, round_: Round, file: TextIO) -> None:
     """
     header = store.campaign()
     schedules = [
-        users_schedule(load_schedule(store, each), reduction_of(store, header, each.point))
-        for each in _of_each_cone(store, round_)
+        users_schedule(load_schedule(store, other), reduction_of(store, header, other.point))
+        for other in _of_each_cone(store, round_)
     ]
-    errors = np.sqrt(sum(each.predicted_variances() for each in schedules)).tolist()
+    errors = np.sqrt(sum(schedule.predicted_variances() for schedule in schedules)).tolist()
     constants = schedules[0].observables.constants.tolist()
     facts = {
         "qubits": schedules[0].qubits,
@@ -120,7 +120,7 @@ def _term_records(store: Store, rounds: list[Round]) -> Iterator[dict[str, Any]]
         strings, signs = users_strings(observables.strings, reduction_of(store, header, point))
         labels = strings.labels()
         sums, squares, shots = np.zeros((3, len(labels)))
-        for round_ in (each for each in rounds if each.point == point):
+        for round_ in (round_ for round_ in rounds if round_.point == point):
             schedule = load_schedule(store, round_)
             values, errors, seen = term_values(schedule, round_counts(store, round_, jobs))
             rows = np.array([place[label] for label in schedule.observables.strings.labels()], int)
@@ -166,10 +166,10 @@ def _of_each_cone(store: Store, round_: Round) -> list[Round]:
         return [round_]
     numbers = round_numbers(rounds := store.rounds())
     latest = {
-        each.point: each
-        for each in live_rounds(rounds)
-        if users_point(each.point, cones) == users_point(round_.point, cones)
-        and numbers[each.id] <= numbers[round_.id]
+        other.point: other
+        for other in live_rounds(rounds)
+        if users_point(other.point, cones) == users_point(round_.point, cones)
+        and numbers[other.id] <= numbers[round_.id]
     }
     return [latest[point] for point in sorted(latest)]
 
@@ -177,11 +177,14 @@ def _of_each_cone(store: Store, round_: Round) -> list[Round]:
 def _part_names(store: Store, round_: Round) -> list[dict[str, Any]]:
     """Indices are those of the exported schedule. Any other form of a setting has the setting's."""
     schedule = load_schedule(store, round_)
-    before = [each.summary for each in _of_each_cone(store, round_) if each.point < round_.point]
-    settings, calibrations = sum(each.settings for each in before), sum(each.calibrations for each in before)
+    before = [other.summary for other in _of_each_cone(store, round_) if other.point < round_.point]
+    settings, calibrations = (
+        sum(summary.settings for summary in before),
+        sum(summary.calibrations for summary in before),
+    )
     named = [("setting", settings + index) for index in range(len(schedule.settings))]
     named += [("calibration", calibrations + index) for index in range(len(schedule.calibrations))]
-    named += [(f"gain {each.gain}", settings + each.setting) for each in schedule.amplifications]
+    named += [(f"gain {copy.gain}", settings + copy.setting) for copy in schedule.amplifications]
     for probe in schedule.probes:
         kind = f"{probe.kind} at gain {probe.gain}" if probe.gain > 1 else probe.kind
         named.append((kind, probe.subject if probe.kind == "copy" else settings + probe.subject))

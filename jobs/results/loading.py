@@ -90,9 +90,9 @@ def round_counts(store: Store, round_: Round, jobs: list[Job]) -> list[Counts | 
     found = own_readings(store, round_, jobs)
     if round_.earlier and (readout := found[round_.summary.settings]):
         counts, designs, _ = codec.decode_earlier(store.get(round_.earlier))
-        if not has_changed(Counts.merge(counts), Counts.merge([each for each, _ in readout])):
+        if not has_changed(Counts.merge(counts), Counts.merge([piece for piece, _ in readout])):
             readout += zip(counts, designs.tolist(), strict=True)
-    return [_joined(each) if each else None for each in found]
+    return [_joined(readings) if readings else None for readings in found]
 
 
 def round_shots(round_: Round, jobs: list[Job]) -> int:
@@ -119,7 +119,9 @@ def _estimate(store: Store, round_: Round, jobs: list[Job]) -> Estimate | None:
     if aged and isinstance(readout := counts[part], TwirledCounts):
         age = max(job.ended or 0 for job in jobs) - codec.decode_earlier(store.get(round_.earlier))[2]
         found = with_age(found, part, readout, age)
-    calibrations = {each.part: seen for each in found.influences if (seen := counts[each.part])}
+    calibrations = {
+        influence.part: seen for influence in found.influences if (seen := counts[influence.part])
+    }
     return replace(found, shots=round_shots(round_, jobs), calibrations=calibrations)
 
 
@@ -131,7 +133,7 @@ def _by_source(store: Store, job: Job) -> dict[Source, list[Reading]]:
 
 
 def _joined(pieces: list[Reading]) -> Counts:
-    counts = [each for each, _ in pieces]
+    counts = [piece for piece, _ in pieces]
     planned, seeds, sizes, rows, jobs, excited = np.array([design for _, design in pieces]).T
     if sizes.any():
         return TwirledCounts.of(counts, planned, seeds, rows, jobs, excited)

@@ -127,7 +127,7 @@ def status(store: Store) -> Status:
     alike: dict[tuple[int, int], list[Round]] = {}
     for round_ in live:
         alike.setdefault((users_point(round_.point, cones), numbers[round_.id]), []).append(round_)
-    shifts = [_sums([each.summary.info.noise_shifts for each in same]) for same in alike.values()]
+    shifts = [_sums([round_.summary.info.noise_shifts for round_ in same]) for same in alike.values()]
     return Status(
         state=campaign_state(header, points, rounds, jobs),
         backend=header.backend,
@@ -135,16 +135,16 @@ def status(store: Store) -> Status:
         parameters=header.parameter_names,
         points=len(points) // max(len(cones), 1),
         qubits=(cones[0] if cones else live[0].summary).qubits,
-        terms=sum(each.summary.terms for each in next(iter(alike.values()))),
+        terms=sum(round_.summary.terms for round_ in next(iter(alike.values()))),
         light_cones=max(len(cones), 1),
-        state_qubits=max((each.qubits for each in figures), default=None),
-        state_two_qubit_gates=max((each.two_qubit_gates for each in figures), default=None),
-        state_fidelity=min((each.fidelity for each in figures if each.fidelity is not None), default=None),
-        state_seconds=max((each.seconds for each in figures if each.seconds), default=None),
+        state_qubits=max((state.qubits for state in figures), default=None),
+        state_two_qubit_gates=max((state.two_qubit_gates for state in figures), default=None),
+        state_fidelity=min((state.fidelity for state in figures if state.fidelity is not None), default=None),
+        state_seconds=max((state.seconds for state in figures if state.seconds), default=None),
         assumed=figures[0].assumed if figures else [],
         predicted_value=values if len(values) > 1 else values[0],
         predicted_value_error=errors if len(errors) > 1 else errors[0],
-        noise_shift=max((shift for each in shifts for shift in each), key=abs, default=None),
+        noise_shift=max((shift for row in shifts for shift in row), key=abs, default=None),
         target=header.options.target,
         precision=header.options.precision and (cones[0] if cones else header.options).precision,
         confidence=header.options.confidence,
@@ -177,8 +177,8 @@ def plan_warnings(given: list[str], rounds: list[Round]) -> list[str]:
     planned = [warning for round_ in rounds for warning in round_.summary.info.warnings]
     # Of warnings about light cones that differ only in their figures, one is enough.
     kinds: dict[str, str] = {}
-    for each in given + planned:
-        kinds.setdefault(re.sub(r"\d[\d.e-]*", "", each) if "light cones" in each else each, each)
+    for warning in given + planned:
+        kinds.setdefault(re.sub(r"\d[\d.e-]*", "", warning) if "light cones" in warning else warning, warning)
     return list(kinds.values())
 
 
@@ -202,29 +202,32 @@ def _classical_values(
 def _round(cones: list[Round], point: int, number: int) -> RoundLine:
     """One round, summed over the light cones that have it."""
     summaries = [round_.summary for round_ in cones]
-    infos, gates = [each.info for each in summaries], [each.compiled or each for each in summaries]
-    info, variances = infos[0], _sums([each.predicted_variances for each in summaries])
-    predicted = [each.predicted_values for each in infos if each.predicted_values is not None]
+    infos, gates = (
+        [summary.info for summary in summaries],
+        [summary.compiled or summary for summary in summaries],
+    )
+    info, variances = infos[0], _sums([summary.predicted_variances for summary in summaries])
+    predicted = [info.predicted_values for info in infos if info.predicted_values is not None]
     return RoundLine(
         point=point,
         round=number,
         method=info.method,
         prior=info.prior,
         mitigation=info.mitigation if summaries[0].calibrations else "none",
-        settings=sum(each.settings for each in summaries),
+        settings=sum(summary.settings for summary in summaries),
         shots=sum(sum(round_.shots) for round_ in cones),
-        calibration_shots=sum(each.calibration_shots for each in summaries),
-        two_qubit_gates_mean=sum(each.two_qubit_gates_mean for each in gates) / len(gates),
-        two_qubit_gates_max=max(each.two_qubit_gates_max for each in gates),
+        calibration_shots=sum(summary.calibration_shots for summary in summaries),
+        two_qubit_gates_mean=sum(counted.two_qubit_gates_mean for counted in gates) / len(gates),
+        two_qubit_gates_max=max(counted.two_qubit_gates_max for counted in gates),
         saving=info.saving if len(cones) == 1 else None,
         predicted_values=_sums(predicted) if len(predicted) == len(cones) else None,
-        predicted_std_errors=[math.sqrt(max(each, 0)) for each in variances],
-        predicted_biases=_sums([each.predicted_biases for each in summaries]),
-        truncation_bounds=_sums([each.truncation_bounds for each in summaries]),
-        gains=sorted({gain for each in infos for gain in each.gains}),
-        predicted_systematic_errors=_sums([each.predicted_systematic for each in infos]),
-        pilot_shots=sum(each.pilot_shots for each in summaries),
-        control_shots=sum(each.control_shots for each in summaries),
+        predicted_std_errors=[math.sqrt(max(variance, 0)) for variance in variances],
+        predicted_biases=_sums([summary.predicted_biases for summary in summaries]),
+        truncation_bounds=_sums([summary.truncation_bounds for summary in summaries]),
+        gains=sorted({gain for info in infos for gain in info.gains}),
+        predicted_systematic_errors=_sums([info.predicted_systematic for info in infos]),
+        pilot_shots=sum(summary.pilot_shots for summary in summaries),
+        control_shots=sum(summary.control_shots for summary in summaries),
     )
 
 
@@ -256,5 +259,5 @@ def _job(job: Job, rounds: list[Round], cones: list[Reduction], numbers: dict[in
 
 
 def _total(reported: Sequence[Number | None]) -> Number | None:
-    known = [each for each in reported if each is not None]
+    known = [figure for figure in reported if figure is not None]
     return sum(known) if known else None

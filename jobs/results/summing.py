@@ -51,14 +51,14 @@ def _row(parts: Sequence[Row], z: float) -> Row:
     # A cone that was not mitigated has its raw value as its value.
     raw = [(p.value, p.std_error) if p.raw_value is None else (p.raw_value, p.raw_std_error) for p in parts]
     mitigated = any(part.raw_value is not None for part in parts)
-    at_gains = [{each["gain"]: each for each in part.gains} for part in parts]
+    at_gains = [{entry["gain"]: entry for entry in part.gains} for part in parts]
     return replace(
         planned,
         value=value,
         std_error=math.hypot(*column("std_error")),
         confidence_interval=(value - width, value + width),
-        raw_value=sum(each or 0.0 for each, _ in raw) if mitigated else None,
-        raw_std_error=math.hypot(*(each or 0.0 for _, each in raw)) if mitigated else None,
+        raw_value=sum(value or 0.0 for value, _ in raw) if mitigated else None,
+        raw_std_error=math.hypot(*(error or 0.0 for _, error in raw)) if mitigated else None,
         prepared_value=sum(column("prepared_value")),
         systematic_error=sum(systematic),
         # Added shots are divided equally, so the cone that lacks most sets their number.
@@ -67,10 +67,10 @@ def _row(parts: Sequence[Row], z: float) -> Row:
         gains=tuple(
             {
                 "gain": gain,
-                "value": sum(each[gain]["value"] for each in at_gains),
-                "std_error": math.hypot(*(each[gain]["std_error"] for each in at_gains)),
+                "value": sum(cone[gain]["value"] for cone in at_gains),
+                "std_error": math.hypot(*(cone[gain]["std_error"] for cone in at_gains)),
             }
             for gain in at_gains[0]
-            if all(gain in each for each in at_gains)
+            if all(gain in cone for cone in at_gains)
         ),
     )

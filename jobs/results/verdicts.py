@@ -26,11 +26,13 @@ def judged(found: Sequence[tuple[int, str, Control]]) -> tuple[list[dict[str, An
             "point": point,
             "observable": name,
         }
-        for (point, name, control), failed in zip(found, failures([each for *_, each in found]), strict=True)
+        for (point, name, control), failed in zip(
+            found, failures([control for *_, control in found]), strict=True
+        )
     ]
     warnings = []
-    if failed := [each for each in entries if each["verdict"] == "failed"]:
-        worst = max(failed, key=lambda each: abs(each["value"] - 1))
+    if failed := [entry for entry in entries if entry["verdict"] == "failed"]:
+        worst = max(failed, key=lambda entry: abs(entry["value"] - 1))
         tally = f"{len(failed):,} of {len(entries):,} controls failed"
         where = f" ({worst['observable']} at point {worst['point']}; {tally})"
         warnings.append(
@@ -38,8 +40,8 @@ def judged(found: Sequence[tuple[int, str, Control]]) -> tuple[list[dict[str, An
             f"a miss of {worst['value'] - 1:+.1%}{where if len(entries) > 1 else ''}, and the interval was "
             f"widened for that. {_REMEDIES}"
         )
-    elif entries and all(each["verdict"] == "too noisy" for each in entries):
-        best = min(each["std_error"] for each in entries)
+    elif entries and all(entry["verdict"] == "too noisy" for entry in entries):
+        best = min(entry["std_error"] for entry in entries)
         warnings.append(
             f"the controls are too noisy (+/- {best:.2g}) to tell whether the extrapolation is sound, so its "
             "systematic error is mostly assumed: more shots would tell"

@@ -93,7 +93,7 @@ def advance_point(writer: Writer, point: Point, progress: Progress) -> None:
 class _AdaptiveFollowUp(FollowUp):
     def __init__(self, writer: Writer, point: Point) -> None:
         super().__init__(writer, point)
-        found = [(each.share, round_estimate(self.store, each, writer.earlier)) for each in self.rounds]
+        found = [(round_.share, round_estimate(self.store, round_, writer.earlier)) for round_ in self.rounds]
         self.estimates = [estimate for _, estimate in found if estimate]
         self.shares = np.array([share for share, estimate in found if estimate])
         # Shots that were added to an earlier round may have taken the shares past 1.
@@ -115,9 +115,11 @@ class _AdaptiveFollowUp(FollowUp):
     def last_round(self) -> bool:
         """After the trial: the same plan, with the shots that its measured variance calls for."""
         trial, quantile = self.estimates[-1], NormalDist().inv_cdf((1 + self.confidence) / 2)
-        goals = [statistical_goal(self.precision, each) for each in trial.systematic_widths(self.confidence)]
+        goals = [
+            statistical_goal(self.precision, width) for width in trial.systematic_widths(self.confidence)
+        ]
         target = (np.array(goals) / quantile * (self.shares.sum() + self.rest)) ** 2
-        used = self.shares**2 @ np.array([each.variances for each in self.estimates])
+        used = self.shares**2 @ np.array([estimate.variances for estimate in self.estimates])
         allowed = np.maximum(target - used, target * self.rest / 2)
         margin = MARGIN + np.minimum(np.sqrt(2 / trial.freedom), 0.5)
         needed = float((margin * self.rest**2 * trial.variances * trial.shots / allowed).max())
@@ -135,8 +137,8 @@ class _AdaptiveFollowUp(FollowUp):
         noise = noise_of(store, header, self.point, self.estimates[0].noise_scale)
         options = options_for(header, 1, shots=budget, precision=None if budget else self.precision)
         data = [
-            (load_schedule(store, each), round_counts(store, each, self.writer.earlier))
-            for each in self.rounds
+            (load_schedule(store, round_), round_counts(store, round_, self.writer.earlier))
+            for round_ in self.rounds
         ]
         measured = float(self.estimates[0].variances.max()) * self.estimates[0].shots
         # A budget that is too small for a new plan raises InputError.

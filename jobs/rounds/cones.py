@@ -42,7 +42,7 @@ def reduce_problem(store: Store, header: Header, chip: Chip | None) -> list[Prep
     restore_problem(store, header)
     points, options = store.points()[: len(earlier[0].preparations) if earlier else None], header.options
     given = [codec.decode_preparation(store.get(p.preparation)) if p.preparation else None for p in points]
-    circuits = [each for each in given if each and each.kind == "circuit"]
+    circuits = [state for state in given if state and state.kind == "circuit"]
     observables = codec.decode_observables(store.get(header.observables))
     shared = len(earlier) > 1
     # A symmetry that the user names may hold only for the whole circuit, as a fermionic encoding does.
@@ -80,7 +80,7 @@ def reduce_problem(store: Store, header: Header, chip: Chip | None) -> list[Prep
     header.options = _options_for(cones, options if shared else _divided(options, len(cones)))
     if not shared:
         header.ceiling, header.added = (shots_per_cone(n, len(cones)) for n in (header.ceiling, header.added))
-    preparations = [each for cut in filter(None, cuts) for each in cut.preparations]
+    preparations = [preparation for cut in filter(None, cuts) for preparation in cut.preparations]
     for index, preparation in enumerate(preparations):
         blob = store.put(codec.encode_preparation(preparation))
         store.save(Point(id=index + 1, parameters=points[index % len(points)].parameters, preparation=blob))
@@ -101,7 +101,7 @@ def restore_problem(store: Store, header: Header) -> None:
 def _compiled_for(chip: Chip, circuits: list[Preparation]) -> bool:
     from backends.compilation.placement import stays_whole
 
-    return any(stays_whole(each.circuit(), chip) for each in circuits)
+    return any(stays_whole(state.circuit(), chip) for state in circuits)
 
 
 def _groups(

@@ -113,7 +113,7 @@ def plan_points(store: Store, header: Header, progress: Progress, start: Start |
         if not usable:
             start = Start(schedule, state)
         if cones > 1:
-            warnings = [f"in one of the {cones} light cones, {each}" for each in schedule.info.warnings]
+            warnings = [f"in one of the {cones} light cones, {warning}" for warning in schedule.info.warnings]
             schedule = replace(schedule, info=replace(schedule.info, warnings=warnings))
         store.save(replace(new_round(store, header, point, schedule), id=ids.get(point.id, 0)))
         if len(points) > 1:
@@ -172,14 +172,14 @@ def summarize(schedule: Schedule) -> Summary:
     gates = [setting.two_qubit_gates for setting in schedule.settings]
 
     def shots(*kinds: str) -> int:
-        return sum(int(each.shots) for each in schedule.probes if each.kind in kinds)
+        return sum(int(probe.shots) for probe in schedule.probes if probe.kind in kinds)
 
     return Summary(
         qubits=schedule.qubits,
         terms=schedule.info.terms or int(schedule.observables.coefficients.any(axis=0).sum()),
         settings=len(schedule.settings),
         calibrations=len(schedule.calibrations),
-        calibration_shots=sum(int(each.shots) for each in schedule.calibrations) + shots("copy", "excited"),
+        calibration_shots=sum(int(part.shots) for part in schedule.calibrations) + shots("copy", "excited"),
         pilot_shots=shots("pilot"),
         control_shots=shots("twin", "excited twin"),
         two_qubit_gates_mean=sum(gates) / max(len(gates), 1),

@@ -124,8 +124,10 @@ def relocate(writer: Writer, rounds: Sequence[Round], faults: Sequence[str], *, 
     Raises:
         InputError: If the work needs the user's consent, or a higher cap.
     """
-    live = [each for each in live_rounds(rounds) if not each.superseded]
-    moved = [_move(writer, each, faults, len(live) - place, confirming) for place, each in enumerate(live)]
+    live = [round_ for round_ in live_rounds(rounds) if not round_.superseded]
+    moved = [
+        _move(writer, round_, faults, len(live) - place, confirming) for place, round_ in enumerate(live)
+    ]
     kept, lost, added = map(sum, zip(*moved, strict=True))
     said = [f"{'A round' if len(live) == 1 else f'{len(live):,} rounds'} cannot go on: {_listed(faults)}."]
     if kept:
@@ -201,7 +203,7 @@ def _end_round(writer: Writer, round_: Round, jobs: list[Job]) -> float:
         round_.withdrawn = True
         return 0.0
     planned = np.array(round_.shots, float)
-    taken = [each.shots if each else 0 for each in counts]
+    taken = [part.shots if part else 0 for part in counts]
     round_.superseded, round_.shots = True, np.clip(taken, 1, round_.shots).tolist()
     round_.summary = replace(summarize(schedule.with_shots(round_.shots)), compiled=round_.summary.compiled)
     return float(planned.sum() ** 2 / (planned**2 / round_.shots).sum())
@@ -212,7 +214,7 @@ def _new_round(
 ) -> tuple[Round, Schedule, list[Pieces]] | None:
     """With as many of `shots` as fit in `room` dollars, down to `least`. None if an `optional` one needs more shots."""
     store, header = writer.store, writer.header
-    first = min(each.id for each in live_rounds(store.rounds()) if each.point == point.id)
+    first = min(round_.id for round_ in live_rounds(store.rounds()) if round_.point == point.id)
     if header.adaptive and old.id != first:
         # It was planned from counts, which tell more than the prior does.
         schedule = planned_schedule(store, old)
@@ -240,7 +242,7 @@ def _new_round(
 def _spare_shots(writer: Writer, point: Point) -> int:
     """Those under the campaign's ceiling that no round of the point has been given."""
     rounds = writer.store.rounds()
-    given = sum(sum(each.shots) for each in live_rounds(rounds) if each.point == point.id)
+    given = sum(sum(round_.shots) for round_ in live_rounds(rounds) if round_.point == point.id)
     return max((writer.header.ceiling or 0) - given - lost_shots(point, rounds, writer.earlier), 0)
 
 

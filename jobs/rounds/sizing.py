@@ -59,8 +59,8 @@ class Sizer:
 
     def _cut(self, pieces: Pieces, demands: list[Demand]) -> list[Sized]:
         limits, prices = self._device.limits, self._device.prices
-        seconds = float(pieces.shots @ [each.shot_seconds or prices.shot_seconds for each in demands])
-        size = sum(each.size for each in demands)
+        seconds = float(pieces.shots @ [demand.shot_seconds or prices.shot_seconds for demand in demands])
+        size = sum(demand.size for demand in demands)
         for_bytes = size / (limits.max_bytes or math.inf)
         for_time = _TIME_MARGIN * self._slowdown.shots * seconds / (limits.max_seconds or math.inf)
         needed = math.ceil(max(for_bytes, for_time))
@@ -86,7 +86,9 @@ class Sizer:
         typical = [self._typical[key] for key in keys]
         demands = [replace(demand, size=math.ceil(_TWIRL_MARGIN * demand.size)) for demand in typical]
         near_bytes = sum(demand.size for demand in demands) > (limits.max_bytes or math.inf)
-        if near_bytes or _TWIRL_MARGIN * max(each.gates for each in demands) > (limits.max_gates or math.inf):
+        if near_bytes or _TWIRL_MARGIN * max(demand.gates for demand in demands) > (
+            limits.max_gates or math.inf
+        ):
             demands = self._measure(pieces)
         _check_circuits(self._device, demands)
         return demands
@@ -109,25 +111,27 @@ def check_plan(store: Store, header: Header, link: Link) -> None:
     """
     device, points = stored_device(header), store.points()
     rounds = [
-        each for each in live_rounds(store.rounds()) if each.shots and points[each.point - 1].preparation
+        round_
+        for round_ in live_rounds(store.rounds())
+        if round_.shots and points[round_.point - 1].preparation
     ]
     if device.local or not rounds:
         return
-    states = {each.id: store.get(points[each.point - 1].compiled_state) for each in rounds}
-    round_ = max(rounds, key=lambda each: len(states[each.id]))
+    states = {round_.id: store.get(points[round_.point - 1].compiled_state) for round_ in rounds}
+    round_ = max(rounds, key=lambda round_: len(states[round_.id]))
     state, schedule = codec.decode_state(states[round_.id]), planned_schedule(store, round_)
     # No measurement circuit comes near a limit on bytes, so one setting is enough for that.
     experiments = schedule.experiments()[: None if device.limits.max_gates else 1]
     twirl = draw_twirls(1, schedule.qubits, np.random.default_rng(0), gates=True)[0]
     pieces = tuple(
-        Piece(state, each, 1, (False,) * schedule.qubits, twirl)
-        for each in link.backend.compile(state, experiments)
+        Piece(state, experiment, 1, (False,) * schedule.qubits, twirl)
+        for experiment in link.backend.compile(state, experiments)
     )
     _check_circuits(device, link.remote.demands(Request("", 0.0, pieces, 0)))
 
 
 def _check_circuits(device: Device, demands: list[Demand]) -> None:
-    gates, size = max(each.gates for each in demands), max(each.size for each in demands)
+    gates, size = max(demand.gates for demand in demands), max(demand.size for demand in demands)
     limits = device.limits
     for found, limit, unit in ((gates, limits.max_gates, "gates"), (size, limits.max_bytes, "bytes")):
         if limit is not None and found > limit:

@@ -37,7 +37,7 @@ def lacking(store: Store, header: Header, rounds: Sequence[Round], jobs: list[Jo
     options = problem_at(store, header, rounds[0].point).options
     if not options.precision:
         return 0
-    measured = [(each, found) for each in rounds if (found := round_estimate(store, each, jobs))]
+    measured = [(round_, found) for round_ in rounds if (found := round_estimate(store, round_, jobs))]
     total, shares = combined(measured), [round_.share for round_, _ in measured]
     near = (total.statistical_widths(options.confidence) <= _NEAR_ENOUGH * options.precision).all()
     if near and header.call and stored_device(header).prices.cost(0):
@@ -51,7 +51,7 @@ def close_finished(store: Store, header: Header, points: list[Point], jobs: list
     rounds, left = live_rounds(store.rounds()) if points else [], []
     with store.transaction():
         for point in points:
-            own = [each for each in rounds if each.point == point.id]
+            own = [round_ for round_ in rounds if round_.point == point.id]
             point.closed = own[-1].final and not lacking(store, header, own, jobs)
             if point.closed:
                 store.save(point)
@@ -82,15 +82,15 @@ class FollowUp:
         self.store, self.header = writer.store, writer.header
         rounds = self.store.rounds()
         live = live_rounds(rounds)
-        self.rounds = [each for each in live if each.point == point.id]
+        self.rounds = [round_ for round_ in live if round_.point == point.id]
         self.last = self.rounds[-1]
         self.schedule = planned_schedule(self.store, self.last)
         self.given = sum(sum(round_.shots) for round_ in self.rounds)
         self.shots_left = (self.header.ceiling or MOST_SHOTS) - self.given
         self.shots_left -= lost_shots(point, rounds, writer.earlier)
         # The points that have yet to get their last round share what is left under the cap.
-        served = {each.point for each in live if each.final and self.header.adaptive} - {point.id}
-        self.sharers = sum(not each.closed and each.id not in served for each in self.store.points())
+        served = {round_.point for round_ in live if round_.final and self.header.adaptive} - {point.id}
+        self.sharers = sum(not other.closed and other.id not in served for other in self.store.points())
         self.most = int(min(self.shots_left, affordable_shots(writer, self.sharers)))
 
     def top_up(self) -> bool:

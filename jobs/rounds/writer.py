@@ -102,7 +102,7 @@ class Writer:
         round_.experiments = self.store.put(codec.encode_experiments(experiments))
         round_.compiled_state, round_.device = point.compiled_state, self.header.device["snapshot"]
         round_.versions = versions()
-        gates = [each.two_qubit_gates for each in experiments[: len(schedule.settings)]]
+        gates = [experiment.two_qubit_gates for experiment in experiments[: len(schedule.settings)]]
         compiled = CompiledGates(
             state_two_qubit_gates=state.two_qubit_gates,
             two_qubit_gates_mean=sum(gates) / len(gates),
@@ -226,9 +226,9 @@ class Writer:
         blob, first = self.store.put(codec.encode_pieces(pieces)), min(served)
         place = f"after {parent.id}" if parent else str(self._place(first))
         circuits = [
-            (each.id, each.compiled_state, each.experiments)
-            for each in self._sizer.rounds
-            if each.id in served
+            (round_.id, round_.compiled_state, round_.experiments)
+            for round_ in self._sizer.rounds
+            if round_.id in served
         ]
         content = circuits, blob, parent.key + "+" * cut if parent else place
         job = Job(

@@ -41,32 +41,32 @@ def decode_observables(data: bytes) -> ObservableSet:
 def encode_schedule(schedule: Schedule) -> bytes:
     """Every part with its circuit, shots and weights, and what the plan says of itself."""
     settings, width = schedule.settings, len(schedule.observables)
-    gates, gate_counts = join([each.circuit.gates for each in settings], np.zeros((0, 3), np.int64))
-    terms, term_counts = join([each.terms for each in settings], np.zeros(0, np.int64))
+    gates, gate_counts = join([setting.circuit.gates for setting in settings], np.zeros((0, 3), np.int64))
+    terms, term_counts = join([setting.terms for setting in settings], np.zeros(0, np.int64))
     facts = {
         "qubits": schedule.qubits,
         "info": asdict(schedule.info),
-        "calibrated": [each.setting for each in schedule.calibrations],
-        "amplified": [[each.setting, each.gain] for each in schedule.amplifications],
+        "calibrated": [calibration.setting for calibration in schedule.calibrations],
+        "amplified": [[copy.setting, copy.gain] for copy in schedule.amplifications],
         "draw_variances": schedule.draw_variances,
     }
     if decay := schedule.decay:
-        facts["probes"] = [[each.kind, each.subject, each.gain] for each in schedule.probes]
+        facts["probes"] = [[probe.kind, probe.subject, probe.gain] for probe in schedule.probes]
         facts["decay"] = {name: getattr(decay, name) for name in _DECAY_FACTS}
     if schedule.rotated:
-        facts["rotations"] = [each.rotation and each.rotation.to_lists() for each in settings]
+        facts["rotations"] = [setting.rotation and setting.rotation.to_lists() for setting in settings]
     return encode(
         facts,
         **_observable_arrays(schedule.observables),
         **(_decay_arrays(schedule.decay) if schedule.decay else {}),
         shots=np.array([part.shots for part in schedule.parts], np.int64),
         variances=np.array([part.variances for part in schedule.parts], float).reshape(-1, width),
-        draws=np.array([each.draws for each in settings], np.int64),
+        draws=np.array([setting.draws for setting in settings], np.int64),
         gate_counts=gate_counts,
         gates=gates,
         term_counts=term_counts,
         terms=terms,
-        weights=join([each.weights.T for each in settings], np.zeros((0, width)))[0],
+        weights=join([setting.weights.T for setting in settings], np.zeros((0, width)))[0],
     )
 
 
@@ -75,8 +75,10 @@ def decode_schedule(data: bytes) -> Schedule:
     sizes = zip(arrays["shots"].tolist(), arrays["variances"], strict=True)  # part after part
     circuits = [Clifford(facts["qubits"], gates) for gates in split(arrays["gates"], arrays["gate_counts"])]
     terms = split(arrays["terms"], arrays["term_counts"])
-    weights = [np.ascontiguousarray(each.T) for each in split(arrays["weights"], arrays["term_counts"])]
-    rotations = [each and Rotation.from_lists(each) for each in facts.get("rotations", [None] * len(terms))]
+    weights = [np.ascontiguousarray(rows.T) for rows in split(arrays["weights"], arrays["term_counts"])]
+    rotations = [
+        lists and Rotation.from_lists(lists) for lists in facts.get("rotations", [None] * len(terms))
+    ]
     settings = tuple(
         Setting(circuits[i], shots, terms[i], weights[i], variances, int(arrays["draws"][i]), rotations[i])
         for i, (shots, variances) in enumerate(islice(sizes, len(terms)))
@@ -118,10 +120,10 @@ def decode_state(data: bytes) -> CompiledState:
 
 def encode_experiments(experiments: Sequence[CompiledExperiment]) -> bytes:
     """The compiled circuits of a round, in the order of its schedule's parts."""
-    programs, sizes = join([_octets(each.program) for each in experiments], np.zeros(0, np.uint8))
-    gates = np.array([each.two_qubit_gates for each in experiments], np.int64)
-    on_state = np.array([each.on_state for each in experiments], bool)
-    gains = np.array([each.gain for each in experiments], float)
+    programs, sizes = join([_octets(experiment.program) for experiment in experiments], np.zeros(0, np.uint8))
+    gates = np.array([experiment.two_qubit_gates for experiment in experiments], np.int64)
+    on_state = np.array([experiment.on_state for experiment in experiments], bool)
+    gains = np.array([experiment.gain for experiment in experiments], float)
     return encode({}, sizes=sizes, on_state=on_state, gates=gates, gains=gains, programs=programs)
 
 
@@ -156,12 +158,12 @@ def decode_pieces(data: bytes, round_: int) -> Pieces:
 
 def encode_counts(counts: Sequence[Counts]) -> bytes:
     """One job's counts. Each outcome takes only the bytes that the widest of them fill."""
-    widths, sizes = np.array([[each.qubits, len(each.outcomes)] for each in counts]).T
+    widths, sizes = np.array([[piece.qubits, len(piece.outcomes)] for piece in counts]).T
     outcomes = np.zeros((sizes.sum(), -(-widths.max() // 8)), np.uint8)
-    for rows, each in zip(split(outcomes, sizes), counts, strict=True):
-        octets = np.ascontiguousarray(each.outcomes, "<u8").view(np.uint8)[:, : outcomes.shape[1]]
+    for rows, piece in zip(split(outcomes, sizes), counts, strict=True):
+        octets = np.ascontiguousarray(piece.outcomes, "<u8").view(np.uint8)[:, : outcomes.shape[1]]
         rows[:, : octets.shape[1]] = octets
-    frequencies = np.concatenate([each.frequencies for each in counts])
+    frequencies = np.concatenate([piece.frequencies for piece in counts])
     return encode({}, widths=widths, sizes=sizes, frequencies=frequencies, outcomes=outcomes)
 
 

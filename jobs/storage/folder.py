@@ -23,7 +23,7 @@ def occupant(folder: Path) -> Store | None:
         InputError: If the folder cannot be made or written.
         StoreError: If its campaign is damaged.
     """
-    existing = next((each for each in (folder, *folder.absolute().parents) if each.exists()), None)
+    existing = next((path for path in (folder, *folder.absolute().parents) if path.exists()), None)
     if existing is None:
         raise InputError(f"cannot keep a campaign in {folder}: its drive or network share is out of reach")
     if not existing.is_dir():

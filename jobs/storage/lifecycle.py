@@ -48,12 +48,12 @@ def tied_work(rounds: list[Round], jobs: list[Job]) -> list[tuple[list[Round], l
     """The pending jobs in sets, each with the rounds that it serves. No unfinished job serves two sets."""
     sets: list[set[int]] = []
     for job in [job for job in jobs if job.pending] + owed(rounds, jobs):
-        met = [each for each in sets if not each.isdisjoint(job.rounds)]
-        sets = [each for each in sets if each not in met] + [set(job.rounds).union(*met)]
+        met = [tied for tied in sets if not tied.isdisjoint(job.rounds)]
+        sets = [tied for tied in sets if tied not in met] + [set(job.rounds).union(*met)]
     return [
-        ([rounds[number - 1] for number in sorted(each)], pending)
-        for each in sets
-        if (pending := [job for job in jobs if job.pending and job.round in each])
+        ([rounds[number - 1] for number in sorted(tied)], pending)
+        for tied in sets
+        if (pending := [job for job in jobs if job.pending and job.round in tied])
     ]
 
 

@@ -69,21 +69,21 @@ class Problem(Store):
         return replace(_with_own(self._whole.campaign(), self._own), skipped=0)
 
     def points(self) -> list[Point]:
-        return [replace(each, id=n) for n, each in enumerate(self.select(Point, "id", *self._points), 1)]
+        return [replace(point, id=n) for n, point in enumerate(self.select(Point, "id", *self._points), 1)]
 
     def rounds(self) -> list[Round]:
         """The places of other problems' rounds are held by a withdrawn one."""
-        own = {each.id: each for each in self.select(Round, "point", *self._points)}
-        for each in own.values():
-            each.point -= self._own.skipped
+        own = {round_.id: round_ for round_ in self.select(Round, "point", *self._points)}
+        for round_ in own.values():
+            round_.point -= self._own.skipped
         other = replace(own[min(own)], id=0, point=0, withdrawn=True)
         return [own.get(number, other) for number in range(1, self.next_id(Round))]
 
     def jobs(self) -> list[Job]:
         """Those that serve it, with its own portions only."""
-        own, jobs = {each.id for each in self.rounds() if each.point}, self._whole.jobs()
+        own, jobs = {round_.id for round_ in self.rounds() if round_.point}, self._whole.jobs()
         for job in jobs:
-            job.portions = [each for each in job.portions if each[0] in own]
+            job.portions = [portion for portion in job.portions if portion[0] in own]
         return [job for job in jobs if job.portions]
 
 

@@ -276,4 +276,4 @@ def to_json(value: Any) -> Any:
 @cache
 def _nested(kind: Any) -> list[tuple[str, Any]]:
     hints = get_type_hints(kind).items()
-    return [(name, each) for name, hint in hints for each in (hint, *get_args(hint)) if is_dataclass(each)]
+    return [(name, inner) for name, hint in hints for inner in (hint, *get_args(hint)) if is_dataclass(inner)]

@@ -51,7 +51,7 @@ def put_cones(store: Store, cones: Sequence[Reduction]) -> Digest:
 
 def cones_of(store: Store, header: Header) -> list[Reduction]:
     """The campaign's cones: none if it runs the problem as it was given, and seldom more than one."""
-    return [Reduction(**each) for each in json.loads(store.get(header.reduction))] if header.reduction else []
+    return [Reduction(**cone) for cone in json.loads(store.get(header.reduction))] if header.reduction else []
 
 
 def reduction_of(store: Store, header: Header, point: int = 1) -> Reduction | None:

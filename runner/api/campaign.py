@@ -8,14 +8,11 @@ from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO, Unpack
-from weakref import WeakValueDictionary
 
-from jobs.billing.consent import changed_agreement, check_allowance
-from jobs.billing.money import Quote, check_amounts, dollars, unaccounted
-from jobs.link import Link, stored_device
-from jobs.results.overview import Status, plan_warnings, status
+from jobs.billing.money import Quote, check_amounts, unaccounted
+from jobs.link import Link
+from jobs.results.overview import Status, status
 from jobs.storage.folder import install, spare_folder
-from jobs.storage.lifecycle import live_rounds
 from jobs.storage.lock import locked
 from jobs.storage.log import logger
 from jobs.storage.problems import open_problem
@@ -32,12 +29,9 @@ if TYPE_CHECKING:
     from backends.protocol import Device
     from jobs.execution.cancellation import Cancellation
     from jobs.results.rows import Result
-    from jobs.rounds.order import Order
 
 # Seconds that `submit` waits for another runner to finish with the campaign.
 _SUBMIT_PATIENCE = 20.0
-# By id, the backend objects that have been said to lack prices: an optimiser makes hundreds of campaigns on one.
-_UNPRICED: WeakValueDictionary[int, Any] = WeakValueDictionary()
 
 
 class _DryRun(Exception):
@@ -149,16 +143,12 @@ class Campaign:
         """
         from jobs.execution import loop
         from jobs.rounds.order import Order
+        from runner.api.ordering import is_paid, place_order, warnings_of
 
         check_known(options, BackendKeywords)
         check_amounts(max_cost, prices or {})
         PlanOptions(shots=shots, seed=seed)
-        link = self._connect(backend, given(options, BackendKeywords))
-        device, header = link.describe(), self._store.campaign()
-        if device.name == header.backend and header.backend_options.keys() - link.options.keys():
-            # The campaign's device under another of its names, which keeps its options too.
-            link = Link(link.source, header.backend_options | link.options)
-            device = link.describe()
+        link, device = self._reach(backend, given(options, BackendKeywords))
         if self.folder is None and is_paid(device, prices or {}) and not dry_run:
             self._keep_on_disk()
         store = self._store.whole
@@ -178,8 +168,10 @@ class Campaign:
                     prices=dict(prices or {}),
                     new_state=new_state,
                 )
-                self._warned.update(self._warnings() if new_state is None else ())
-                quote = place_order(self, link, device, order, None if dry_run else confirm or False, showing)
+                if new_state is None:
+                    self._warned.update(warnings_of(self._store))
+                consent = None if dry_run else confirm or False
+                quote = place_order(self._store, link, device, order, consent, showing, self._warned)
                 if dry_run:
                     raise _DryRun
             if not dry_run:
@@ -357,88 +349,19 @@ class Campaign:
             options = header.backend_options | options
         return held if held and same and held.options == options else Link(backend, options)
 
+    def _reach(self, backend: Any, options: dict[str, Any]) -> tuple[Link, Device]:
+        """`_connect`, and describe the device. Under another of its names, the campaign's own keeps its options too."""
+        link = self._connect(backend, options)
+        device, header = link.describe(), self._store.campaign()
+        if device.name == header.backend and header.backend_options.keys() - link.options.keys():
+            link = Link(link.source, header.backend_options | link.options)
+            device = link.describe()
+        return link, device
+
     def _keep_on_disk(self) -> None:
         folder = spare_folder()
         self._store = install(self._store, folder)
         logger.warning("The campaign is kept in %s, so that no shot is lost if this process ends.", folder)
-
-    def _check_account(self, link: Link, device: Device, *, dry_run: bool, first: bool) -> None:
-        """Refuse work beyond the account's allowance, and say once if nobody knows what the device costs."""
-        jobs = self._store.whole.jobs()
-        try:
-            check_allowance(device, [job for job in jobs if job.state == "written"], jobs)
-        except InputError as error:
-            if not dry_run:
-                raise
-            logger.warning("Warning: %s.", error)
-        if not (first and device.unpriced):
-            return
-        prices, new = self._store.campaign().prices, id(link.source) not in _UNPRICED
-        if device.local and (any(prices.values()) or (new and not prices)):
-            logger.warning(
-                "%s cannot retrieve a job. If this process ends while one runs, that job's shots are bought again.",
-                device.name,
-            )
-        if new and not prices:
-            _UNPRICED[id(link.source)] = link.source
-            logger.warning(
-                "%s is taken to be free, so no cap binds it. If it is paid for, give its prices, as in "
-                "prices={'per_job': 0.3, 'per_shot': 0.01}, and max_cost.",
-                device.name,
-            )
-
-    def _get_consent(self, quote: Quote, confirm: bool | Callable[[Quote], bool]) -> None:
-        """A remote device without a price may well have one, unless the user has said that it is free."""
-        header = self._store.campaign()
-        device = stored_device(header)
-        if device.prices.free and (device.local or device.unpriced or header.prices) and not quote.change:
-            return
-        if not (confirm(quote) if callable(confirm) else confirm):
-            work = f"{quote.shots:,} shots on {quote.backend}, for about {dollars(quote.cost)},"
-            raise InputError(
-                f"nothing was sent: {f'{quote.change}, so ' if quote.change else ''}"
-                f"{work if quote.jobs else 'any retries and later rounds'} need your confirmation "
-                "(--yes, or confirm=True in Python)"
-            )
-
-    def _warnings(self) -> list[str]:
-        return plan_warnings(self._store.campaign().warnings, live_rounds(self._store.rounds()))
-
-    def _warn(self) -> None:
-        """Pass on the warnings about the inputs and the plan, each once."""
-        for warning in self._warnings():
-            if warning not in self._warned:
-                logger.warning("Warning: %s", warning)
-                self._warned.add(warning)
-
-
-def is_paid(device: Device, prices: Mapping[str, float]) -> bool:
-    """Whether real money may be spent, so that the work must be kept on disk."""
-    return not device.local or (device.unpriced and any(prices.values()))
-
-
-def place_order(
-    campaign: Campaign,
-    link: Link,
-    device: Device,
-    order: Order,
-    confirm: bool | Callable[[Quote], bool] | None,
-    progress: Progress,
-) -> Quote:
-    """Write an order's jobs and get consent for them, inside the caller's transaction. None confirms a dry run."""
-    from jobs.execution.loop import is_running
-    from jobs.rounds.order import quote_unsent, write_order
-
-    store = campaign._store.whole
-    begun = bool(store.jobs())
-    change = changed_agreement(store.campaign(), device) if begun else None
-    written = write_order(store, link, device, order, progress)
-    quote = quote_unsent(store, change)
-    campaign._warn()
-    campaign._check_account(link, device, dry_run=confirm is None, first=not begun)
-    if confirm is not None and (written or (change and is_running(store))):
-        campaign._get_consent(quote, confirm)
-    return quote
 
 
 def overview(campaign: Campaign) -> Status:
@@ -450,17 +373,6 @@ def stop(campaign: Campaign, progress: Progress | None) -> Cancellation:
     """`Campaign.cancel`, with all that became of the jobs."""
     from jobs.execution import cancellation, loop
 
-    if not loop.is_running(campaign._store.whole):
+    if not loop.is_running(store := campaign._store.whole):
         return cancellation.Cancellation()
-    return cancellation.cancel_campaign(
-        campaign._store.whole, campaign._connect(None, {}), progress or silent
-    )
-
-
-def await_values(campaign: Campaign, progress: Progress | None = None) -> Result:
-    """Wait for the campaign's end, and raise unless every row has a value."""
-    result = campaign.collect(wait=True, progress=progress)
-    if any(row.value is None for row in result.rows):
-        where = f" The campaign is in {campaign.folder}." if campaign.folder else ""
-        raise RunnerError(f"there is no estimate: {'; '.join(result.missing)}.{where}")
-    return result
+    return cancellation.cancel_campaign(store, campaign._connect(None, {}), progress or silent)

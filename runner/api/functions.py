@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-import json
 import os
-import secrets
-import time
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -20,15 +16,14 @@ from jobs.rounds.sizing import check_plan
 from jobs.storage import codec
 from jobs.storage.folder import check_vacant, install, occupant
 from jobs.storage.log import logger
-from jobs.storage.records import Header, Point
-from jobs.storage.store import Store, digest_of
+from jobs.storage.store import Store
 from jobs.storage.versions import versions
 from runner.api import inputs
-from runner.api.campaign import Campaign, await_values
-from runner.api.keywords import BackendKeywords, PlanKeywords, ReaderKeywords, check_known, given
+from runner.api.campaign import Campaign
+from runner.api.keywords import BackendKeywords, PlanKeywords, check_known, given
+from runner.api.ordering import warn
 from runner.terminal import shown
-from schedules.errors import InputError
-from schedules.options import PlanOptions
+from schedules.errors import InputError, RunnerError
 from schedules.progress import Progress
 
 
@@ -204,7 +199,11 @@ def estimate(
         progress=progress,
         **given(options, BackendKeywords),
     )
-    return await_values(campaign, progress)
+    result = campaign.collect(wait=True, progress=progress)
+    if any(row.value is None for row in result.rows):
+        where = f" The campaign is in {campaign.folder}." if campaign.folder else ""
+        raise RunnerError(f"there is no estimate: {'; '.join(result.missing)}.{where}")
+    return result
 
 
 def open_or_plan(
@@ -229,7 +228,7 @@ def open_or_plan(
     existing = occupant(folder) if folder else None
     if folder and not will_run:
         check_vacant(folder, existing)
-    store, header = read_problem(sources, options)
+    store, header = inputs.read_problem(sources, options)
     observables = codec.decode_observables(store.get(header.observables))
     stateless = sources.circuit is None and sources.state is None and len(observables.strings) > 0
     if will_run and stateless:
@@ -238,15 +237,8 @@ def open_or_plan(
     if folder and existing:
         before = existing.campaign()
         unbound = link is None and start is None and before.backend is None and before.versions == versions()
-        # The fingerprint has the states, but not the labels of a list of circuits.
-        labelled_alike = all(
-            a.parameters == b.parameters for a, b in zip(existing.points(), store.points(), strict=False)
-        )
-        if (
-            before.fingerprint == header.fingerprint
-            and labelled_alike
-            and (unbound or (will_run and existing.jobs()))
-        ):
+        same = before.fingerprint == header.fingerprint and _labelled_alike(existing, store)
+        if same and (unbound or (will_run and existing.jobs())):
             logger.info("The campaign in %s has these inputs and options already.", folder)
             return Campaign(existing, link)
         check_vacant(folder, existing)
@@ -265,45 +257,13 @@ def open_or_plan(
         check_plan(store, header, link)
     store.save(header)
     campaign = Campaign(install(store, folder) if folder else store, link)
-    campaign._warn()
+    warn(campaign._store, campaign._warned)
     return campaign
 
 
-def read_problem(sources: inputs.Sources, options: Mapping[str, Any]) -> tuple[Store, Header]:
-    """A store in memory that holds the inputs, and its header, not yet saved."""
-    store = Store.in_memory()
-    chosen = {
-        each.name: options[each.name] for each in fields(PlanOptions) if options.get(each.name) is not None
-    }
-    plain = json.loads(json.dumps(asdict(PlanOptions(**chosen)), default=lambda number: number.item()))
-    loaded = inputs.read_observables(sources.observable, given(options, ReaderKeywords))
-    states = inputs.read_states(loaded, sources.circuit, sources.state, sources.parameters)
-    reference = plain["reference"] or next((each.reference for each in loaded if each.reference), None)
-    narrow = max(each.observable.qubits for each in loaded)
-    plain["reference"] = inputs.widened(reference, narrow, states.observables.qubits)
-    for values, preparation in zip(states.parameters, states.preparations, strict=True):
-        blob = store.put(codec.encode_preparation(preparation)) if preparation else None
-        store.save(Point(parameters=values, preparation=blob))
-    pooled = store.put(codec.encode_observables(states.observables))
-    # A ground state's last digits vary from one machine to the next.
-    ground = isinstance(sources.state, str) and sources.state == "ground"
-    identity = [
-        pooled,
-        PlanOptions(**plain).identity(),
-        ground or [point.preparation for point in store.points()],
-    ]
-    return store, Header(
-        created=time.time(),
-        fingerprint=digest_of(json.dumps(identity).encode()),
-        names=[each.name for each in loaded],
-        parameter_names=states.parameter_names,
-        observables=pooled,
-        inputs=[entry for role, source in sources.by_role() for entry in inputs.keep(store, role, source)],
-        options=PlanOptions(**plain),
-        seed=secrets.randbits(62) if plain["seed"] is None else plain["seed"],
-        versions=versions(),
-        warnings=[*(warning for each in loaded for warning in each.warnings), *states.warnings],
-    )
+def _labelled_alike(first: Store, second: Store) -> bool:
+    """A fingerprint has the states, but not the labels of a list of circuits."""
+    return all(a.parameters == b.parameters for a, b in zip(first.points(), second.points(), strict=False))
 
 
 def _blank(qubits: int) -> Preparation:

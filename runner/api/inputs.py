@@ -1,26 +1,31 @@
-"""What the user gave, read and put on common qubits."""
+"""What the user gave, read, put on common qubits and stored."""
 
 from __future__ import annotations
 
+import json
 import os
+import secrets
+import time
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, asdict, dataclass, field, fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from backends.circuits.preparation import Preparation
-from jobs.storage.store import Store
+from jobs.storage import codec
+from jobs.storage.records import Header, Point
+from jobs.storage.store import Store, digest_of
+from jobs.storage.versions import versions
 from runner import readers
+from runner.api.keywords import ReaderKeywords, given
 from runner.readers.decoding.files import is_inline, is_matrix, is_path, package_of
 from runner.readers.observables.terms import LoadedObservable, numbered
 from schedules.errors import InputError
+from schedules.options import PlanOptions
 from schedules.pauli.observable import Observable, ObservableSet
-
-if TYPE_CHECKING:
-    from qiskit import QuantumCircuit
 
 # A larger file, such as a whole library of which one key was read, is kept only as it was read.
 _LARGEST_KEPT = 1 << 26
@@ -38,8 +43,10 @@ class Sources:
 
     def by_role(self) -> list[tuple[str, Any]]:
         """(role, source) for each input, with None for a role that has none."""
-        observables = [("observable", each) for _, each in several(self.observable)]
-        circuits = [("circuit", each) for each in (self.circuit if is_list(self.circuit) else [self.circuit])]
+        observables = [("observable", source) for _, source in several(self.observable)]
+        circuits = [
+            ("circuit", circuit) for circuit in (self.circuit if is_list(self.circuit) else [self.circuit])
+        ]
         return [*observables, *circuits, ("state", self.state), ("parameters", self.parameters)]
 
 
@@ -54,8 +61,6 @@ class States:
             is the circuit's place in the list, from 1, and any labels of the circuits follow it.
         parameters: A row for each point, with a value for each of `parameter_names`.
         warnings: Signs that the inputs are not what the user meant.
-        template: The one circuit of a parameter sweep, in standard gates and unbound: point k's state is
-            `template.assign_parameters(parameters[k])`. None where the points do not come from one such circuit.
     """
 
     observables: ObservableSet
@@ -63,7 +68,37 @@ class States:
     parameter_names: list[str] = field(default_factory=list)
     parameters: list[list[float]] = field(default_factory=lambda: [[]])
     warnings: list[str] = field(default_factory=list)
-    template: QuantumCircuit | None = None
+
+
+def read_problem(sources: Sources, keywords: Mapping[str, Any]) -> tuple[Store, Header]:
+    """A store in memory that holds the inputs, and its header, not yet saved. `keywords` are those of `plan`."""
+    store, options = Store.in_memory(), _plan_options(keywords)
+    loaded = read_observables(sources.observable, given(keywords, ReaderKeywords))
+    states = read_states(loaded, sources.circuit, sources.state, sources.parameters)
+    reference = options.reference or next(
+        (observable.reference for observable in loaded if observable.reference), None
+    )
+    narrow = max(observable.observable.qubits for observable in loaded)
+    options = replace(options, reference=widened(reference, narrow, states.observables.qubits))
+    for values, preparation in zip(states.parameters, states.preparations, strict=True):
+        blob = store.put(codec.encode_preparation(preparation)) if preparation else None
+        store.save(Point(parameters=values, preparation=blob))
+    pooled = store.put(codec.encode_observables(states.observables))
+    # A ground state's last digits vary from one machine to the next.
+    ground = isinstance(sources.state, str) and sources.state == "ground"
+    identity = [pooled, options.identity(), ground or [point.preparation for point in store.points()]]
+    return store, Header(
+        created=time.time(),
+        fingerprint=digest_of(json.dumps(identity).encode()),
+        names=[observable.name for observable in loaded],
+        parameter_names=states.parameter_names,
+        observables=pooled,
+        inputs=[entry for role, source in sources.by_role() for entry in keep(store, role, source)],
+        options=options,
+        seed=secrets.randbits(62) if options.seed is None else options.seed,
+        versions=versions(),
+        warnings=[*(warning for observable in loaded for warning in observable.warnings), *states.warnings],
+    )
 
 
 def is_list(circuit: Any) -> bool:
@@ -75,16 +110,20 @@ def several(source: Any) -> list[tuple[str | None, Any]]:
     """(name, source) for each observable. A list or map of labels and coefficients is one observable."""
     kind = type(source).__name__
     if kind == "PauliList":
-        return [(each.to_label(), each) for each in source]
+        return [(pauli.to_label(), pauli) for pauli in source]
     if kind == "ObservablesArray":
         source = source.sparse_observables_array().ravel()
     if isinstance(source, np.ndarray) and source.dtype == object and source.ndim == 1:
         source = list(source)
     if isinstance(source, Mapping) and source and not package_of(source):
         if all(map(_is_observable, source.values())):
-            return [(str(name), each) for name, each in source.items()]
+            return [(str(name), member) for name, member in source.items()]
     elif isinstance(source, list | tuple) and source and all(map(_is_observable, source)):
-        return [pair for each in source for pair in (several(each) if package_of(each) else [(None, each)])]
+        return [
+            pair
+            for member in source
+            for pair in (several(member) if package_of(member) else [(None, member)])
+        ]
     return [(None, source)]
 
 
@@ -101,12 +140,12 @@ def read_observables(source: Any, reader_options: Mapping[str, Any]) -> list[Loa
     sources = several(source)
     if not sources:
         raise InputError("the list of observables is empty")
-    loaded = [readers.read_observable(each, **reader_options) for _, each in sources]
-    names = [name or each.name for (name, _), each in zip(sources, loaded, strict=True)]
+    loaded = [readers.read_observable(member, **reader_options) for _, member in sources]
+    names = [name or observable.name for (name, _), observable in zip(sources, loaded, strict=True)]
     uses = Counter(names)
     return [
-        replace(each, name=name if uses[name] == 1 else f"{name} {place}")
-        for place, (name, each) in enumerate(zip(names, loaded, strict=True), 1)
+        replace(observable, name=name if uses[name] == 1 else f"{name} {place}")
+        for place, (name, observable) in enumerate(zip(names, loaded, strict=True), 1)
     ]
 
 
@@ -127,14 +166,17 @@ def read_states(
     """
     if circuit is not None and state is not None:
         raise InputError("give --circuit or --state, not both")
-    loaded = [LoadedObservable(each) if isinstance(each, Observable) else each for each in observables]
+    loaded = [
+        LoadedObservable(observable) if isinstance(observable, Observable) else observable
+        for observable in observables
+    ]
     if circuit is not None:
         return _from_circuits(loaded, circuit, parameters)
     if parameters is not None:
         raise InputError("--parameters needs a --circuit that has free parameters")
-    if any(each.qubit_names and not each.sdk for each in loaded):
+    if any(observable.qubit_names and not observable.sdk for observable in loaded):
         raise InputError("--qubit-names needs the --circuit whose qubits it names")
-    bare = [numbered(each) for each in loaded]
+    bare = [numbered(observable) for observable in loaded]
     pooled = ObservableSet.of(bare)
     if state is None:
         return States(pooled)
@@ -145,7 +187,9 @@ def read_states(
     else:
         amplitudes = readers.read_statevector(state)
     preparation = Preparation.from_statevector(amplitudes)
-    return States(ObservableSet.of([each.padded(preparation.qubits) for each in bare]), [preparation])
+    return States(
+        ObservableSet.of([observable.padded(preparation.qubits) for observable in bare]), [preparation]
+    )
 
 
 def keep(store: Store, role: str, source: Any) -> list[dict[str, Any]]:
@@ -167,29 +211,36 @@ def widened(reference: str | None, observable_qubits: int, qubits: int) -> str |
     return reference.ljust(qubits, "0") if reference and len(reference) >= observable_qubits else reference
 
 
+def _plan_options(keywords: Mapping[str, Any]) -> PlanOptions:
+    """With NumPy's numbers as Python's, which JSON can hold."""
+    names = [option.name for option in fields(PlanOptions) if keywords.get(option.name) is not None]
+    options = PlanOptions(**{name: keywords[name] for name in names})
+    return PlanOptions(**json.loads(json.dumps(asdict(options), default=lambda number: number.item())))
+
+
 def _from_circuits(observables: Sequence[LoadedObservable], source: Any, parameters: Any) -> States:
     if not is_list(source):
         circuits = [readers.read_circuit(source)]
     elif source:
         circuits = [
-            readers.read_circuit(each, name=f"circuit {place}") for place, each in enumerate(source, 1)
+            readers.read_circuit(circuit, name=f"circuit {place}") for place, circuit in enumerate(source, 1)
         ]
     else:
         raise InputError("the list of circuits is empty")
     fitted = readers.fit_together(observables, circuits)
     sweep = readers.read_sweep(fitted.circuits, parameters, labelled=is_list(source))
-    names, rows, template = sweep.names, sweep.rows, sweep.template
+    names, rows = sweep.names, sweep.rows
     if is_list(source):
         if "circuit" in (*names, *sweep.labels):
             raise InputError(
                 "a list of circuits is numbered in the column 'circuit', so rename that parameter"
             )
-        names, template = ["circuit", *sweep.labels, *names], None
+        names = ["circuit", *sweep.labels, *names]
         labelled = zip(range(1, len(circuits) + 1), *sweep.labels.values(), strict=True)
         rows = [[*labels, *row] for labels in labelled for row in rows]
     warnings = list(dict.fromkeys([*fitted.warnings, *sweep.warnings]))
     preparations = map(Preparation.from_circuit, sweep.states())
-    return States(ObservableSet.of(fitted.observables), preparations, names, rows, warnings, template)
+    return States(ObservableSet.of(fitted.observables), preparations, names, rows, warnings)
 
 
 def _is_observable(value: Any) -> bool:

@@ -59,5 +59,5 @@ def given(options: Mapping[str, Any], kind: Any) -> dict[str, Any]:
 
 def check_known(options: Mapping[str, Any], kind: Any) -> None:
     """Raises `TypeError`, as Python itself would, for a keyword that does not belong to `kind`."""
-    for name in sorted(options.keys() - kind.__optional_keys__):
-        raise TypeError(f"unexpected keyword argument {name!r}")
+    if unknown := options.keys() - kind.__optional_keys__:
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")

@@ -30,9 +30,8 @@ def plan_trials(folder: Path, backend: Any, options: Mapping[str, Any]) -> dict[
 
     marks, magnetisation = {name: {name: 1} for name in MARKS}, {"Z0": -1 / 3, "Z1": 1 / 3, "Z2": 1 / 3}
     ideal: dict[str, Any] = {"target": "ideal", "controls": False, "shots": _DYNAMICS_SHOTS}
-    shift = plan(magnetisation, _dynamics(_FIRST_STEPS), backend=backend, **options, **ideal).status()[
-        "noise_shift"
-    ]
+    first = plan(magnetisation, _dynamics(_FIRST_STEPS), backend=backend, **options, **ideal)
+    shift = first.status()["noise_shift"]
     steps = round(_FIRST_STEPS * _LOSS / abs(shift)) if shift else _FIRST_STEPS
     return {
         "bits": trial("bits", marks, _marked(), mitigation="none", shots=_BITS_SHOTS),

@@ -33,10 +33,9 @@ class Verdict:
 
 def verdicts(campaigns: Mapping[str, Campaign], results: Mapping[str, Result]) -> Iterator[Verdict]:
     """From the ended campaigns of `plan_trials`, and their results."""
-    if lacking := [each for result in results.values() if not result.complete for each in result.missing]:
-        yield Verdict(
-            "Jobs", False, lacking[0], "the provider did not finish the work, or the cap stopped it"
-        )
+    if lacking := [lack for result in results.values() if not result.complete for lack in result.missing]:
+        cause = "the provider did not finish the work, or the cap stopped it"
+        yield Verdict("Jobs", False, lacking[0], cause)
     else:
         order = _order(campaigns["bits"], results["bits"])
         [dynamics], exact = results["dynamics"].rows, campaigns["dynamics"].status()["predicted_value"]
@@ -47,7 +46,9 @@ def verdicts(campaigns: Mapping[str, Campaign], results: Mapping[str, Result]) -
             _value(dynamics, exact),
         )
         yield order
-        yield from (each if order.holds else Verdict(each.check, None, "not judged") for each in others)
+        yield from (
+            verdict if order.holds else Verdict(verdict.check, None, "not judged") for verdict in others
+        )
     yield _bill([job for campaign in campaigns.values() for job in campaign._store.jobs()])
 
 
@@ -55,9 +56,8 @@ def _order(campaign: Campaign, result: Result) -> Verdict:
     counts = sum((Counter(record["counts"]) for record in campaign.counts()), Counter[str]())
 
     def share(start: str, step: int) -> float:
-        return (
-            sum(number for bits, number in counts.items() if bits[::step].startswith(start)) / counts.total()
-        )
+        shots = sum(number for bits, number in counts.items() if bits[::step].startswith(start))
+        return shots / counts.total()
 
     cause = "the qubits are not the ones that were asked for, or their readout is broken"
     if share("10", -1) > 0.6:
@@ -65,9 +65,8 @@ def _order(campaign: Campaign, result: Result) -> Verdict:
     elif share("01", 1) > 0.6:
         cause = "the device returns 0 for 1 and 1 for 0"
     holds = all(MARKS[row.observable] * (row.value or 0) > 0.4 for row in result.rows[:2])
-    return Verdict(
-        "Qubit order", holds, f"qubits 0 and 1 read 1 and 0 in {share('10', 1):.0%} of the shots", cause
-    )
+    found = f"qubits 0 and 1 read 1 and 0 in {share('10', 1):.0%} of the shots"
+    return Verdict("Qubit order", holds, found, cause)
 
 
 def _signs(result: Result) -> Verdict:
@@ -94,8 +93,8 @@ def _gains(row: Row, exact: float) -> Verdict:
     """At gain G the share of the signal that is left should be its G-th power. Here it must get halfway."""
     if not row.gains:
         return Verdict("Amplified gates", True, "the device has no noise to amplify")
-    (_, once, first_error), (gain, amplified, error) = (each.values() for each in row.gains[:2])
-    once, amplified, first_error, error = (each / exact for each in (once, amplified, first_error, error))
+    (_, once, first_error), (gain, amplified, error) = (entry.values() for entry in row.gains[:2])
+    once, amplified, first_error, error = (figure / exact for figure in (once, amplified, first_error, error))
     found = f"{once:.0%} of the signal was left at gain 1, and {amplified:.0%} at gain {gain}"
     if once + _ERRORS * first_error > 1:
         return Verdict("Amplified gates", True, f"{found}: too little noise to tell whether repeats are kept")
@@ -107,12 +106,8 @@ def _gains(row: Row, exact: float) -> Verdict:
 def _value(row: Row, exact: float) -> Verdict:
     value, error = row.value or 0, math.hypot(row.std_error or 0, row.systematic_error or 0)
     cause = "the gains do not amplify some noise, such as leakage, or that angles are wrong every time"
-    return Verdict(
-        "Noiseless value",
-        abs(value - exact) <= _ERRORS * error,
-        f"{value:.3f} +/- {error:.3f} for {exact:.3f}",
-        cause,
-    )
+    found = f"{value:.3f} +/- {error:.3f} for {exact:.3f}"
+    return Verdict("Noiseless value", abs(value - exact) <= _ERRORS * error, found, cause)
 
 
 def _bill(jobs: list[Job]) -> Verdict:

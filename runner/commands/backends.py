@@ -19,11 +19,15 @@ def command(as_json: bool) -> None:
     if as_json:
         keys = ("name", "qubits", "local", "status", "queue")
         listed = [
-            {key: getattr(each, key) for key in keys} | {"prices": asdict(each.prices)} for each in devices
+            {key: getattr(device, key) for key in keys} | {"prices": asdict(device.prices)}
+            for device in devices
         ]
         click.echo(json.dumps({"backends": listed, "notes": notes}))
     else:
-        rows = [(each.name, each.qubits, each.status, each.queue, describe_prices(each)) for each in devices]
+        rows = [
+            (device.name, device.qubits, device.status, device.queue, describe_prices(device))
+            for device in devices
+        ]
         click.echo(table(("backend", "qubits", "status", "queue", "price"), rows))
     for note in notes:
         say(note)

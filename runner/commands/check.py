@@ -5,6 +5,7 @@ import re
 import time
 from collections.abc import Mapping
 from dataclasses import asdict, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from runner.checkup.verdicts import Verdict, verdicts
 from runner.commands.flags import backend_flags, json_flag, paying_flags, take_prices
 from runner.commands.submit import asker, print_quote
 from runner.output import replacing
-from runner.terminal import progress_bars, say, table
+from runner.terminal import Bars, progress_bars, say, table
 from runner.wording.quotes import describe_quote
 from schedules.errors import InputError
 
@@ -32,9 +33,7 @@ _WORDS = {True: "ok", False: "FAILED", None: "-"}
 @paying_flags
 @click.option("--seed", type=int, metavar="S", help="Reproduces the twirls, and the shots of a simulator.")
 @click.option(
-    "--out",
-    metavar="DIR",
-    help="For its campaigns and check.json; a new one in ./campaigns by default.",
+    "--out", metavar="DIR", help="For its campaigns and check.json; a new one in ./campaigns by default."
 )
 @json_flag
 def command(
@@ -54,32 +53,16 @@ def command(
     folder = Path(flags["out"] or Path("campaigns", name)).expanduser()
     with progress_bars() as progress:
         campaigns = plan_trials(folder, backend, {"seed": flags["seed"], **given(flags, BackendKeywords)})
-        quotes = {name: each.submit(dry_run=True, prices=prices) for name, each in campaigns.items()}
+        quotes = {name: campaign.submit(dry_run=True, prices=prices) for name, campaign in campaigns.items()}
         total = _total(list(quotes.values()), max_cost)
         if dry_run:
             print_quote(total, as_json)
             return
-        if total.cost and (max_cost or 0) < (needed := total.cost + total.spent):
-            say(describe_quote(total))
-            raise InputError(
-                f"nothing was sent: the check needs a --max-cost of at least {dollars(needed + 0.005)}"
-            )
-        agreed = [True] * yes
-
-        def confirm(_: Quote) -> bool:
-            agreed[:] = agreed or [asker(progress)(total)]
-            return agreed[0]
-
-        if yes and total.cost:
-            say(describe_quote(total))
-        for name, campaign in campaigns.items():
-            share = (
-                quotes[name].cost / total.cost * (max_cost - total.spent) if max_cost and total.cost else 0
-            )
-            cap = quotes[name].spent + share if share else None
-            campaign.submit(max_cost=cap, confirm=confirm, prices=prices, progress=progress)
+        _submit(campaigns, quotes, total, prices, yes, progress)
         say(f"Waiting for the jobs. If this is interrupted, go on with --out {folder}")
-        results = {name: each.collect(wait=True, progress=progress) for name, each in campaigns.items()}
+        results = {
+            name: campaign.collect(wait=True, progress=progress) for name, campaign in campaigns.items()
+        }
     found = list(verdicts(campaigns, results))
     record = _record(total.backend, found, campaigns, results)
     with replacing(folder / "check.json") as file:
@@ -89,12 +72,36 @@ def command(
     click.get_current_context().exit(0 if record["holds"] else 1)
 
 
+def _submit(
+    campaigns: Mapping[str, Campaign],
+    quotes: Mapping[str, Quote],
+    total: Quote,
+    prices: Mapping[str, float],
+    yes: bool,
+    progress: Bars,
+) -> None:
+    """The user is asked once, about the `total`. The campaigns share the cap in proportion to their quotes."""
+    cap = total.max_cost
+    if total.cost and (cap or 0) < (needed := total.cost + total.spent):
+        say(describe_quote(total))
+        raise InputError(
+            f"nothing was sent: the check needs a --max-cost of at least {dollars(needed + 0.005)}"
+        )
+    if yes and total.cost:
+        say(describe_quote(total))
+    agreed = cache(lambda: yes or asker(progress)(total))
+    for name, campaign in campaigns.items():
+        share = quotes[name].cost / total.cost * (cap - total.spent) if cap and total.cost else 0
+        own_cap = quotes[name].spent + share if share else None
+        campaign.submit(max_cost=own_cap, confirm=lambda _: agreed(), prices=prices, progress=progress)
+
+
 def _total(quotes: list[Quote], max_cost: float | None) -> Quote:
     sums: dict[str, Any] = {
-        name: sum(getattr(each, name) for each in quotes)
+        name: sum(getattr(quote, name) for quote in quotes)
         for name in ("jobs", "circuits", "shots", "seconds", "cost", "spent")
     }
-    limits = [each.cost_limit for each in quotes if each.cost_limit is not None]
+    limits = [quote.cost_limit for quote in quotes if quote.cost_limit is not None]
     most = min(sum(limits), max_cost or sum(limits)) if len(limits) == len(quotes) else None
     return replace(
         quotes[0], **sums, max_cost=max_cost, cost_limit=most, state_fidelity=None, noise_shift=None
@@ -102,13 +109,10 @@ def _total(quotes: list[Quote], max_cost: float | None) -> Quote:
 
 
 def _described(found: list[Verdict]) -> str:
-    causes = [
-        f"{each.check}: the likely cause is that {each.cause}." for each in found if each.holds is False
-    ]
-    lines = table(
-        ["check", "verdict", "found"], [[each.check, _WORDS[each.holds], each.found] for each in found]
-    )
-    return "\n\n".join([lines, "\n".join(causes) or "All checks hold."])
+    failed = [verdict for verdict in found if verdict.holds is False]
+    causes = [f"{verdict.check}: the likely cause is that {verdict.cause}." for verdict in failed]
+    rows = [[verdict.check, _WORDS[verdict.holds], verdict.found] for verdict in found]
+    return "\n\n".join([table(["check", "verdict", "found"], rows), "\n".join(causes) or "All checks hold."])
 
 
 def _record(
@@ -118,8 +122,11 @@ def _record(
     usage = ("state", "circuits", "planned_shots", "shots", "cost", "usage_seconds", "usage_shots")
     return {
         "backend": backend,
-        "holds": all(each.holds for each in found),
-        "checks": [asdict(each) | {"cause": each.cause if each.holds is False else None} for each in found],
+        "holds": all(verdict.holds for verdict in found),
+        "checks": [
+            asdict(verdict) | {"cause": verdict.cause if verdict.holds is False else None}
+            for verdict in found
+        ],
         "versions": versions(),
         "campaigns": {
             name: {

@@ -45,9 +45,7 @@ def command(folder: Path, wait: bool, as_json: bool, as_csv: bool) -> None:
         with progress_bars() as progress:
             on_optimisation.collect(folder, wait, progress)
         click.get_current_context().exit(_EXIT_CODES.get(on_optimisation.show(folder, as_json).state, 1))
-    with progress_bars() as progress:
-        result = Campaign.open(folder).collect(wait=wait, progress=progress)
-    conclude(result, folder, as_json, as_csv)
+    conclude(Campaign.open(folder).collect(wait=wait), folder, as_json, as_csv)
 
 
 def conclude(result: Result, folder: Path, as_json: bool, as_csv: bool, told: Sequence[str] = ()) -> NoReturn:

@@ -81,13 +81,12 @@ def command(
 
     check_format(as_json, as_csv)
     given = {name: value for name, value in flags.items() if value is not None}
-    options = PlanOptions(
-        **{each.name: given.pop(each.name) for each in fields(PlanOptions) if each.name in given}
-    )
+    planning = [field.name for field in fields(PlanOptions) if field.name in given]
+    options = PlanOptions(**{name: given.pop(name) for name in planning})
     given |= {"mapping": options.mapping, "spin_order": options.spin_order}  # the readers need them too
     replace(options, shots=None, precision=precision)  # refuses a precision that is not positive
-    listed = [name for each in methods for name in each.split(",")] or DEFAULT_METHODS
-    names = [name for each in listed for name in (CHOICES["groups"] if each == "all" else [each])]
+    listed = [name for text in methods for name in text.split(",")] or DEFAULT_METHODS
+    names = [name for method in listed for name in (CHOICES["groups"] if method == "all" else [method])]
     circuit, state = given.pop("circuit", None), given.pop("state", None)
     with progress_bars() as progress:
         found = compare(
@@ -100,6 +99,10 @@ def command(
             reader_options=given,
             progress=progress,
         )
+    _print(found, as_json, as_csv)
+
+
+def _print(found: "Comparison", as_json: bool, as_csv: bool) -> None:
     for warning in found.warnings:
         say(f"Warning: {warning}")
     for row in found.methods:
@@ -116,18 +119,8 @@ def command(
 
 def _describe(found: "Comparison") -> str:
     rows = found.methods
-    columns = {
-        key: column
-        for key, column in _COLUMNS.items()
-        if key != "bias" or any(getattr(row, key) for row in rows)
-    }
-    cells = [
-        [
-            None if getattr(row, key) is None else format(getattr(row, key), style).removesuffix(".")
-            for key, (_, style) in columns.items()
-        ]
-        for row in rows
-    ]
+    keys = [key for key in _COLUMNS if key != "bias" or any(row.bias for row in rows)]
+    cells = [[_cell(getattr(row, key), _COLUMNS[key][1]) for key in keys] for row in rows]
     head = facts(
         [
             ("Observable", f"{found.observable}: {found.terms:,} terms on {found.qubits} qubits"),
@@ -137,5 +130,9 @@ def _describe(found: "Comparison") -> str:
         ]
     )
     priors = [f"The prior of {row.method} is {row.prior}." for row in rows if row.prior]
-    parts = [head, table([title for title, _ in columns.values()], cells), "\n".join(priors)]
+    parts = [head, table([_COLUMNS[key][0] for key in keys], cells), "\n".join(priors)]
     return plain("\n\n".join(filter(None, parts)))
+
+
+def _cell(value: object, style: str) -> str | None:
+    return None if value is None else format(value, style).removesuffix(".")

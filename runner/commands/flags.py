@@ -92,7 +92,7 @@ backend_flags = _together(
 )
 
 plan_flags = _together(
-    click.argument("observables", metavar="OBSERVABLE...", nargs=-1, required=True),
+    click.argument("observables", metavar="OBSERVABLE...", type=Path, nargs=-1, required=True),
     state_flags,
     _flag(
         "parameters",

@@ -51,19 +51,19 @@ def show(folder: Path, as_json: bool) -> History:
 
 def collect(folder: Path, wait: bool, progress: Progress) -> None:
     """Gather the counts of the steps that are in flight."""
-    for store in _ledger(folder).open_steps():
+    for store in Ledger.read(folder).open_steps():
         Campaign(problems_of(store)[0]).collect(wait=wait, progress=progress)
 
 
 def cancel(folder: Path, progress: Progress) -> Cancellation:
     """Stop the steps that are in flight, and any estimator that is running on the folder."""
     Ledger(folder).note_cancellation(timestamp(time.time()))
-    outcomes = [stop(Campaign(store), progress) for store in _ledger(folder).open_steps()]
-    counted = [each.name for each in fields(Cancellation) if each.name not in ("bounded", "problem")]
+    outcomes = [stop(Campaign(store), progress) for store in Ledger.read(folder).open_steps()]
+    counted = [field.name for field in fields(Cancellation) if field.name not in ("bounded", "problem")]
     return Cancellation(
-        **{name: sum(getattr(each, name) for each in outcomes) for name in counted},
-        bounded=all(each.bounded for each in outcomes),
-        problem=next((each.problem for each in outcomes if each.problem), None),
+        **{name: sum(getattr(outcome, name) for outcome in outcomes) for name in counted},
+        bounded=all(outcome.bounded for outcome in outcomes),
+        problem=next((outcome.problem for outcome in outcomes if outcome.problem), None),
     )
 
 
@@ -78,13 +78,7 @@ def value_records(folder: Path) -> Iterator[dict[str, Any]]:
 
 def campaign_records(folder: Path, *, counts: bool) -> Iterator[dict[str, Any]]:
     """The counts or the terms of every step, with its number and that of the pub's campaign within it."""
-    for step, name in enumerate(step_names(_ledger(folder)), 1):
+    for step, name in enumerate(step_names(Ledger.read(folder)), 1):
         for number, problem in enumerate(problems_of(Store.open(folder / name)), 1):
             records = Campaign(problem).counts() if counts else Campaign(problem).terms()
             yield from ({"step": step, "campaign": number} | record for record in records)
-
-
-def _ledger(folder: Path) -> Ledger:
-    ledger = Ledger(folder)
-    ledger.refresh(thorough=True)
-    return ledger

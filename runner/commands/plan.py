@@ -10,7 +10,7 @@ import click
 from runner.api.campaign import overview
 from runner.api.functions import plan
 from runner.commands.flags import json_flag, plan_flags
-from runner.terminal import progress_bars, say
+from runner.terminal import say
 from runner.wording.advice import command_line
 from runner.wording.forecast import describe_plan
 
@@ -18,19 +18,14 @@ from runner.wording.forecast import describe_plan
 @click.command("plan")
 @plan_flags
 @json_flag
-def command(observables: tuple[str, ...], as_json: bool, **flags: Any) -> None:
+def command(observables: tuple[Path, ...], as_json: bool, **flags: Any) -> None:
     """Find the schedule with the fewest shots, and keep it as a campaign.
 
     Several observables share their shots. A plan without a circuit can be inspected and exported, and
     `submit --circuit` supplies one later. A campaign that holds jobs is never overwritten.
     """
-    with progress_bars() as progress:
-        status = overview(plan(paths(observables), progress=progress, **flags))
+    status = overview(plan(list(observables), **flags))
     click.echo(json.dumps(asdict(status)) if as_json else describe_plan(status))
     lacking = [] if flags["backend"] else ["--backend NAME"]
     lacking += [] if flags["circuit"] or flags["state"] else ["--circuit FILE"]
     say(f"Next: {command_line('submit', flags['out'], ' '.join(lacking))}.")
-
-
-def paths(names: tuple[str, ...]) -> list[Path]:
-    return [Path(name) for name in names]

@@ -9,6 +9,7 @@ from jobs.storage.folder import is_optimisation
 from jobs.storage.problems import open_problem
 from runner.commands.flags import folder_argument
 from runner.output import replacing
+from runner.report.frame import DOCTYPE
 from schedules.errors import InputError
 
 
@@ -36,16 +37,9 @@ def command(folder: Path, out: Path | None, point: int | None, axis: str | None,
     It reads only the store, so it shows what the last `collect` gathered. Of an estimator's folder, it shows the
     value against the step.
     """
-    from runner.report.frame import DOCTYPE
-
     # One of several campaigns that share jobs has no folder of its own.
-    target = out or (
-        folder / "report.html" if folder.is_dir() else folder.parent / f"report-{folder.name}.html"
-    )
-    if target.is_file() and target.suffix.lower() not in (".html", ".htm"):
-        with target.open("rb") as file:
-            if file.read(len(DOCTYPE)) not in (b"", DOCTYPE.encode()):
-                raise InputError(f"{target} exists and is not a report; give --out another name")
+    default = folder / "report.html" if folder.is_dir() else folder.parent / f"report-{folder.name}.html"
+    _check_replaceable(target := out or default)
     page = _page(folder, point, axis, None if values is None else _read_values(values, axis))
     if str(target) == "-":
         click.echo(page.encode(errors="replace"), nl=False)
@@ -53,6 +47,13 @@ def command(folder: Path, out: Path | None, point: int | None, axis: str | None,
         with replacing(target) as file:
             file.write(page)
         click.echo(target)
+
+
+def _check_replaceable(target: Path) -> None:
+    if target.is_file() and target.suffix.lower() not in (".html", ".htm"):
+        with target.open("rb") as file:
+            if file.read(len(DOCTYPE)) not in (b"", DOCTYPE.encode()):
+                raise InputError(f"{target} exists and is not a report; give --out another name")
 
 
 def _page(folder: Path, point: int | None, axis: str | None, values: list[float] | None) -> str:

@@ -12,7 +12,6 @@ from runner.api.inputs import Sources
 from runner.api.keywords import BackendKeywords, given
 from runner.commands.collect import conclude
 from runner.commands.flags import check_format, plan_flags, result_flags, sending_flags, take_prices
-from runner.commands.plan import paths
 from runner.commands.submit import asker, print_quote
 from runner.terminal import progress_bars, say
 from runner.wording.forecast import describe_plan
@@ -24,7 +23,7 @@ from runner.wording.forecast import describe_plan
 @click.option("--wait/--no-wait", default=True, help="Wait for the jobs, which is the default.")
 @result_flags
 def command(
-    observables: tuple[str, ...], yes: bool, wait: bool, as_json: bool, as_csv: bool, **flags: Any
+    observables: tuple[Path, ...], yes: bool, wait: bool, as_json: bool, as_csv: bool, **flags: Any
 ) -> None:
     """Plan, submit and collect, on aer unless another backend is named.
 
@@ -37,7 +36,7 @@ def command(
     order["shots"] = flags.pop("shots") if order["adaptive"] and flags["precision"] else None
     check_amounts(order["max_cost"], order["prices"])
     state = {name: flags.pop(name) for name in ("circuit", "state", "parameters")}
-    sources, out = Sources(paths(observables), **state), flags.pop("out")
+    sources, out = Sources(list(observables), **state), flags.pop("out")
     backend = flags.pop("backend") or "aer"
     with progress_bars() as progress:
         campaign = open_or_plan(sources, flags, backend=backend, out=out, progress=progress, will_run=True)

@@ -53,23 +53,7 @@ def command(folder: Path, yes: bool, as_json: bool, **flags: Any) -> None:
         say(describe_plan(after) + "\n")
     if quote.jobs or as_json:
         print_quote(quote, as_json)
-    if flags["dry_run"]:
-        say("This was a dry run: nothing was sent.")
-    else:
-        collect = command_line("collect", folder, "--wait" if after.state == "running" else "")
-        unsent = [
-            job
-            for job in after.jobs[len(after.jobs) - quote.jobs :]
-            if job.state != "cancelled" and not job.sent
-        ]
-        if unsent and after.state == "running":
-            say(
-                f"{counted(len(unsent), 'job')} can be sent only as earlier ones end: keep {collect} running."
-            )
-        elif unsent:
-            say(f"{counted(len(unsent), 'job')} could not be sent. {unsent[0].message} Next: {collect}.")
-        else:
-            say(f"{'Sent' if quote.jobs else 'There is nothing more to send'}. Next: {collect}.")
+    say("This was a dry run: nothing was sent." if flags["dry_run"] else _outcome(quote, after, folder))
 
 
 def asker(progress: Bars) -> Callable[[Quote], bool]:
@@ -91,9 +75,18 @@ def print_quote(quote: Quote, as_json: bool) -> None:
     click.echo(json.dumps(asdict(quote)) if as_json else describe_quote(quote))
 
 
+def _outcome(quote: Quote, status: Status, folder: Path) -> str:
+    """What became of the quoted jobs, which are the campaign's latest, and what to type next."""
+    collect = command_line("collect", folder, "--wait" if status.state == "running" else "")
+    quoted = status.jobs[len(status.jobs) - quote.jobs :]
+    unsent = [job for job in quoted if job.state != "cancelled" and not job.sent]
+    if not unsent:
+        return f"{'Sent' if quote.jobs else 'There is nothing more to send'}. Next: {collect}."
+    if status.state == "running":
+        return f"{counted(len(unsent), 'job')} can be sent only as earlier ones end: keep {collect} running."
+    return f"{counted(len(unsent), 'job')} could not be sent. {unsent[0].message} Next: {collect}."
+
+
 def _outline(status: Status) -> list[object]:
     """What changes when the campaign is planned again, but not when it is only packed."""
-    return [
-        [getattr(each, key) for key in ("settings", "prior", "mitigation", "saving")]
-        for each in status.rounds
-    ]
+    return [(line.settings, line.prior, line.mitigation, line.saving) for line in status.rounds]

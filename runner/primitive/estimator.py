@@ -14,7 +14,7 @@ from jobs.billing.money import Quote, check_amounts
 from runner.api.keywords import PlanKeywords, check_known
 from runner.primitive.job import EstimatorJob
 from runner.primitive.pubs import batches_of, checked_precision, coerce
-from runner.primitive.steps import Optimisation, Terms
+from runner.primitive.steps import Arguments, Optimisation
 from schedules.errors import InputError
 from schedules.options import PlanOptions
 from schedules.progress import Progress
@@ -70,9 +70,11 @@ class Estimator(BaseEstimatorV2):
     ) -> None:
         check_known(options, PlanKeywords)
         check_amounts(max_cost, prices or {})
-        for name in sorted(options.keys() & {"shots", "precision", "confidence"}):
-            raise InputError(f"an Estimator takes no {name}: give default_precision, or a precision to run")
-        terms = Terms(
+        if budget := sorted(options.keys() & {"shots", "precision", "confidence"}):
+            raise InputError(
+                f"an Estimator takes no {budget[0]}: give default_precision, or a precision to run"
+            )
+        arguments = Arguments(
             backend=backend,
             seed=PlanOptions(seed=options.pop("seed", None)).seed,
             options=dict(options),
@@ -82,7 +84,7 @@ class Estimator(BaseEstimatorV2):
             progress=progress,
         )
         self._default_precision = checked_precision(default_precision)
-        self._optimisation = Optimisation(terms, None if out is None else Path(out).expanduser())
+        self._optimisation = Optimisation(arguments, None if out is None else Path(out).expanduser())
 
     @property
     def default_precision(self) -> float:
@@ -133,9 +135,8 @@ class Estimator(BaseEstimatorV2):
             (2, 3)
         """
         with self._optimisation.turn():
-            coerced = [
-                coerce(pub, self._default_precision if precision is None else precision) for pub in pubs
-            ]
-            batches = [list(batches_of(*each)) for each in coerced]
-            step = self._optimisation.begin([batch for each in batches for batch in each])
+            precision = self._default_precision if precision is None else precision
+            coerced = [coerce(pub, precision) for pub in pubs]
+            batches = [list(batches_of(pub, observables)) for pub, observables in coerced]
+            step = self._optimisation.begin([batch for of_pub in batches for batch in of_pub])
         return EstimatorJob([pub for pub, _ in coerced], batches, self._optimisation, step)

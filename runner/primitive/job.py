@@ -69,11 +69,8 @@ class EstimatorJob(BasePrimitiveJob):
                 self._step.campaign.cancel()
 
     def _assembled(self, answer: Answer) -> PrimitiveResult:
-        problems, results, order = (
-            iter(zip(answer.problems, answer.starts, self._step.folders, strict=True)),
-            [],
-            [],
-        )
+        problems = zip(answer.problems, answer.starts, self._step.folders, strict=True)
+        results, order = [], []
         for pub, batches in zip(self._pubs, self._batches, strict=True):
             own, numbers = [next(problems) for _ in batches], np.zeros(pub.size, np.int64)
             for batch, (_, start, _) in zip(batches, own, strict=True):
@@ -82,7 +79,8 @@ class EstimatorJob(BasePrimitiveJob):
                 name: column[numbers].reshape(pub.shape)
                 for name, column in zip(COLUMNS, answer.table.T, strict=True)
             }
-            results.append(_pub_result(pub, columns, [facts for facts, *_ in own], [f for *_, f in own if f]))
+            folders = [folder for *_, folder in own if folder]
+            results.append(_pub_result(pub, columns, [facts for facts, *_ in own], folders))
             order += numbers.tolist()
         covariance = answer.covariance[np.ix_(order, order)] if answer.covariance.size else None
         return PrimitiveResult(results, metadata={"version": 2, "covariance": covariance})
@@ -92,16 +90,15 @@ def _pub_result(
     pub: EstimatorPub, columns: dict[str, Floats], problems: list[dict[str, Any]], folders: list[str]
 ) -> PubResult:
     def all_of(name: str) -> list[Any]:
-        return [each for problem in problems for each in problem[name]]
+        return [entry for problem in problems for entry in problem[name]]
 
+    states = {problem["state"] for problem in problems}
     metadata = {
         "target_precision": pub.precision,
-        "shots": sum(each["shots"] for each in problems),
+        "shots": sum(problem["shots"] for problem in problems),
         "circuit_metadata": pub.circuit.metadata,
         "campaigns": folders,
-        "state": next(
-            (state for state in _STATUSES if any(p["state"] == state for p in problems)), "complete"
-        ),
+        "state": next((state for state in _STATUSES if state in states), "complete"),
         "warnings": list(dict.fromkeys(map(in_keywords, all_of("warnings")))),
         "missing": list(map(in_keywords, all_of("missing"))),
         "target": problems[0]["target"] if problems else "prepared",

@@ -7,14 +7,14 @@ import re
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from statistics import NormalDist
 
 from jobs.storage.log import logger
+from runner.wording.digits import half_width
 from schedules.errors import RunnerError
 from schedules.options import CHOICES, PlanOptions
 
 # A plan's precision is the half-width of an interval, and Qiskit's is one standard error.
-STANDARD_ERRORS = NormalDist().inv_cdf((1 + PlanOptions.confidence) / 2)
+STANDARD_ERRORS = half_width(1.0, PlanOptions.confidence)
 _NUMBER = r"\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _WIDTH = re.compile(rf"(precision of |own error will be about )\+/- ({_NUMBER})|--precision ({_NUMBER})")
 _FLAG = re.compile(r"(?<![\w`-])--([a-z]+(?:-[a-z0-9]+)*)(?: ([a-z]+(?:-[a-z]+)*))?")
@@ -33,13 +33,13 @@ def in_keywords(message: str) -> str:
         return f'{name}="{word}"' if word in CHOICES.get(name, ()) else " ".join(filter(None, (name, word)))
 
     prose = _COMMAND.split(message.replace("--yes, or confirm=True in Python", "confirm=True"))
-    prose[::2] = [_FLAG.sub(keyword, _WIDTH.sub(width, each)) for each in prose[::2]]
+    prose[::2] = [_FLAG.sub(keyword, _WIDTH.sub(width, text)) for text in prose[::2]]
     return "".join(prose)
 
 
 def distinct(warnings: Iterable[str]) -> list[str]:
     """In keywords, and only the latest of those that differ in nothing but their figures."""
-    return list({_FIGURES.sub("", each): in_keywords(each) for each in warnings}.values())
+    return list({_FIGURES.sub("", warning): in_keywords(warning) for warning in warnings}.values())
 
 
 class Messages:
@@ -57,9 +57,11 @@ class Messages:
             if threading.get_ident() != thread:
                 return True
             record.msg, record.args = in_keywords(record.getMessage()), ()
+            if record.levelno < logging.WARNING:
+                return True
             kind = _FIGURES.sub("", record.msg)
-            new = record.levelno < logging.WARNING or kind not in self._told
-            self._told.update([kind] * (record.levelno >= logging.WARNING))
+            new = kind not in self._told
+            self._told.add(kind)
             return new
 
         logger.addFilter(passes)

@@ -42,9 +42,8 @@ class Plans:
             key = header.observables, header.options.precision
             start, uses = self._kept.pop(key, (None, 0))
             uses += key not in seen
-            afresh = start is None or (
-                key not in seen and uses.bit_count() == 1 and uses.bit_length() % 2 == 1
-            )
+            power_of_four = uses.bit_count() == 1 and uses.bit_length() % 2 == 1
+            afresh = start is None or (key not in seen and power_of_four)
             qubits = codec.decode_observables(store.get(header.observables)).qubits
             like = start.state if start else self._latest.get(qubits)
             header.prices = dict(prices)

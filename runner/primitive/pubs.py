@@ -18,7 +18,7 @@ from qiskit.quantum_info import Pauli, PauliList, SparseObservable, SparsePauliO
 from jobs.storage.log import logger
 from runner.api.inputs import Sources
 from runner.readers import read_circuit, read_observable
-from runner.readers.fit import keep_physical
+from runner.readers.compiled import keep_physical
 from schedules.errors import InputError
 from schedules.pauli.bits import Ints
 from schedules.pauli.observable import Observable
@@ -43,9 +43,11 @@ def batches_of(pub: EstimatorPub, observables: list[Observable]) -> Iterator[Bat
     keep_physical(observables, circuit)
     values = pub.parameter_values.as_array(pub.circuit.parameters)
     values = values.reshape(pub.parameter_values.size, circuit.num_parameters)
-    points = np.arange(len(values)).reshape(pub.parameter_values.shape) * bool(circuit.num_parameters)
+    points = np.arange(len(values)).reshape(pub.parameter_values.shape)
+    if not circuit.num_parameters:
+        points = np.zeros_like(points)
     indices = np.arange(len(observables)).reshape(pub.observables.shape)
-    points, indices = (np.broadcast_to(each, pub.shape).ravel() for each in (points, indices))
+    points, indices = (np.broadcast_to(array, pub.shape).ravel() for array in (points, indices))
     paired, sweeps = defaultdict(set), defaultdict(list)
     for point, index in zip(points.tolist(), indices.tolist(), strict=True):
         paired[point].add(index)
@@ -55,10 +57,8 @@ def batches_of(pub: EstimatorPub, observables: list[Observable]) -> Iterator[Bat
         parameters = dict(zip(pub.circuit.parameters, values[sweep].T.tolist(), strict=True)) or None
         sources = Sources([observables[index] for index in chosen], circuit=circuit, parameters=parameters)
         cells = np.flatnonzero(np.isin(points, sweep))
-        numbers = np.searchsorted(sweep, points[cells]) * len(chosen) + np.searchsorted(
-            chosen, indices[cells]
-        )
-        yield Batch(sources, precision, cells, numbers)
+        rows, columns = np.searchsorted(sweep, points[cells]), np.searchsorted(chosen, indices[cells])
+        yield Batch(sources, precision, cells, rows * len(chosen) + columns)
 
 
 def checked_precision(precision: float | None) -> float:
@@ -79,11 +79,13 @@ def coerce(pub: EstimatorPubLike, precision: float) -> tuple[EstimatorPub, list[
             logger.warning(
                 "Warning: Qiskit has dropped any term under 1e-8 from this pub; give it as a tuple to keep them."
             )
-        return coerced, [_observable(each) for each in coerced.observables.sparse_observables_array().flat]
+        return coerced, [
+            _observable(source) for source in coerced.observables.sparse_observables_array().flat
+        ]
     array = object_array(pub[1], list_types=(PauliList,))
-    observables = [_observable(each) for each in array.flat]
-    for index, each in zip(np.ndindex(array.shape), observables, strict=True):
-        array[index] = SparseObservable.identity(each.qubits)
+    observables = [_observable(source) for source in array.flat]
+    for index, observable in zip(np.ndindex(array.shape), observables, strict=True):
+        array[index] = SparseObservable.identity(observable.qubits)
     return EstimatorPub.coerce((pub[0], ObservablesArray(array), *pub[2:]), precision), observables
 
 

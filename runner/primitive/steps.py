@@ -35,9 +35,10 @@ from jobs.storage.log import log, logger
 from jobs.storage.problems import merge, problems_of
 from jobs.storage.records import Call, Header
 from jobs.storage.store import Store, digest_of
-from runner.api.campaign import Campaign, is_paid, place_order
-from runner.api.functions import read_problem
+from runner.api.campaign import Campaign
+from runner.api.inputs import read_problem
 from runner.api.keywords import BackendKeywords, given
+from runner.api.ordering import is_paid, place_order
 from runner.primitive.messages import STANDARD_ERRORS, Messages
 from runner.primitive.plans import Plans
 from runner.primitive.pubs import Batch
@@ -51,7 +52,7 @@ _LEDGERS: WeakValueDictionary[tuple[Path, str, int], Ledger] = WeakValueDictiona
 
 
 @dataclass(frozen=True, kw_only=True)
-class Terms:
+class Arguments:
     """An estimator's arguments. `options` are the keywords of `plan`, without the seed."""
 
     backend: Any
@@ -61,6 +62,10 @@ class Terms:
     confirm: bool | Callable[[Quote], bool]
     prices: dict[str, float]
     progress: Progress | None
+
+    @property
+    def backend_name(self) -> Any:
+        return getattr(self.backend, "name", self.backend)
 
 
 @dataclass
@@ -75,15 +80,15 @@ class Step:
 class Optimisation:
     """The calls of one estimator. A copy goes on from the same place, on a branch of its own and under the same cap."""
 
-    def __init__(self, terms: Terms, out: Path | None) -> None:
-        self._terms, self._durable, self._after, self._copies = terms, out is not None, "", 0
+    def __init__(self, arguments: Arguments, out: Path | None) -> None:
+        self._arguments, self._durable, self._after, self._copies = arguments, out is not None, "", 0
         self._key = (out or spare_folder()).resolve(), secrets.token_hex(8)
         self._attach({})
         self._cancellations = self._ledger.cancellations()
 
     def __getstate__(self) -> dict[str, Any]:
         self._copies += 1
-        kept = {name: vars(self)[name] for name in ("_terms", "_durable", "_key", "_cancellations")}
+        kept = {name: vars(self)[name] for name in ("_arguments", "_durable", "_key", "_cancellations")}
         branch = digest_of(f"{self._after} copy {self._copies}".encode())
         return kept | {"_after": branch, "_copies": 0, "_spent": self._ledger.in_memory}
 
@@ -94,10 +99,8 @@ class Optimisation:
     def _attach(self, spent: dict[str, float]) -> None:
         """Make all that belongs to a process."""
         self._ledger = _LEDGERS.setdefault((*self._key, os.getpid()), Ledger(self._key[0], spent))
-        self._process, self._link = (
-            os.getpid(),
-            Link(self._terms.backend, given(self._terms.options, BackendKeywords)),
-        )
+        self._process = os.getpid()
+        self._link = Link(self._arguments.backend, given(self._arguments.options, BackendKeywords))
         self._plans, self._recent, self._messages = Plans(), RecentCalibrations(), Messages()
         self._pace, self._buying = [1.0, 1.0], False
 
@@ -113,7 +116,7 @@ class Optimisation:
         with self.turn():
             self._ledger.refresh(thorough=True)
             folder = str(self._ledger.folder) if self._durable or self._ledger.entries else None
-            return totals(self._ledger) | {"max_cost": self._terms.max_cost, "folder": folder}
+            return totals(self._ledger) | {"max_cost": self._arguments.max_cost, "folder": folder}
 
     def begin(self, batches: Sequence[Batch]) -> Step:
         """Take up the step that serves these problems, or make it, and send what it has not yet sent.
@@ -124,41 +127,36 @@ class Optimisation:
         if not batches:
             return Step(None, [], Answer([], np.zeros((0, 6)), np.zeros((0, 0))))
         self._check_not_cancelled()
-        terms, ledger = self._terms, self._ledger
+        arguments, ledger = self._arguments, self._ledger
         problems = [
-            read_problem(b.sources, terms.options | {"precision": b.precision * STANDARD_ERRORS})
-            for b in batches
+            read_problem(batch.sources, arguments.options | {"precision": batch.precision * STANDARD_ERRORS})
+            for batch in batches
         ]
-        inputs = getattr(terms.backend, "name", terms.backend), [header.fingerprint for _, header in problems]
-        call = Call(
-            identity=digest_of(repr((self._after, inputs)).encode()),
-            after=self._after,
-            max_cost=terms.max_cost,
-        )
+        inputs = arguments.backend_name, [header.fingerprint for _, header in problems]
+        identity = digest_of(repr((self._after, inputs)).encode())
+        call = Call(identity=identity, after=self._after, max_cost=arguments.max_cost)
         ledger.refresh(thorough=False)
-        with shown(terms.progress) as progress:
+        with shown(arguments.progress) as progress:
             store = ledger.find(call.identity)
-            if store is None or not (answer := stored_answer(store)):
-                answer, store = (
-                    None,
-                    self._resume(store, progress) if store else self._buy(call, problems, progress),
-                )
+            answer = stored_answer(store) if store else None
+            if store is None:
+                store = self._buy(call, problems, progress)
+            elif answer is None:
+                self._resume(store, progress)
             self._after = call.identity
             if answer is None:
                 loop.drive(store, self._link, "sent", progress)
         if store.folder is None:
             ledger.add_ended(store)
-        folders = [str(each.address) if each.address else None for each in problems_of(store)]
+        folders = [str(problem.address) if problem.address else None for problem in problems_of(store)]
         return Step(Campaign(store, self._link), folders, answer)
 
     def poll(self, step: Step) -> str:
         """Gather what is ready, and return the step's state."""
-        if step.campaign is None or step.answer:
-            return (
-                next((each["state"] for each in step.answer.problems), "complete")
-                if step.answer
-                else "complete"
-            )
+        if step.campaign is None:
+            return "complete"
+        if step.answer:
+            return step.answer.problems[0]["state"]
         loop.settle(step.campaign._store, self._link, silent, wait=False)
         return Entry.of(step.campaign._store).state
 
@@ -177,42 +175,37 @@ class Optimisation:
             if problem["state"] != "complete":
                 lacking = f" ({'; '.join(problem['missing'])})" if problem["missing"] else ""
                 where = f" It is in {step.folders[0]}." if step.folders[0] else ""
-                logger.warning(
-                    "Warning: the values come from a campaign that ended as %s%s.%s",
-                    problem["state"],
-                    lacking,
-                    where,
-                )
+                ending = f"{problem['state']}{lacking}.{where}"
+                logger.warning("Warning: the values come from a campaign that ended as %s", ending)
         return step.answer
 
     def _awaited(self, store: Store) -> Answer:
-        with shown(self._terms.progress) as progress:
+        with shown(self._arguments.progress) as progress:
             loop.settle(store, self._link, progress, wait=True)
         answer = estimated_answer(store)
-        if any(each["state"] == "cancelled" for each in answer.problems):
+        if any(problem["state"] == "cancelled" for problem in answer.problems):
             self._check_not_cancelled()
         if np.isnan(answer.table).any():
-            missing = "; ".join(each for problem in answer.problems for each in problem["missing"])
-            raise RunnerError(
-                f"there is no estimate: {missing}.{f' The campaign is in {store.folder}.' * bool(store.folder)}"
-            )
+            missing = "; ".join(lack for problem in answer.problems for lack in problem["missing"])
+            where = f" The campaign is in {store.folder}." if store.folder else ""
+            raise RunnerError(f"there is no estimate: {missing}.{where}")
         self._recent.add(store)
         slowdown = learn(store.jobs(), self._pace)
         self._pace = [slowdown.overhead, slowdown.shots]
         return keep_answer(store, answer)
 
     def _buy(self, call: Call, problems: list[tuple[Store, Header]], progress: Progress) -> Store:
-        terms, ledger, device = self._terms, self._ledger, self._link.describe()
+        arguments, ledger, device = self._arguments, self._ledger, self._link.describe()
         for number, (_, header) in enumerate(problems):
-            header.options = replace(header.options, seed=terms.seed)
-            if terms.seed is not None:
-                header.seed = int(digest_of(f"{terms.seed} {call.identity} {number}".encode())[:15], 16)
+            header.options = replace(header.options, seed=arguments.seed)
+            if arguments.seed is not None:
+                header.seed = int(digest_of(f"{arguments.seed} {call.identity} {number}".encode())[:15], 16)
             header.call, header.pace = call, self._pace
             for warning in header.warnings:
                 logger.warning("Warning: %s", warning)
-        self._plans.plan(problems, self._link, device, terms.prices, progress)
+        self._plans.plan(problems, self._link, device, arguments.prices, progress)
         store = merge([store for store, _ in problems])
-        kept = self._durable or is_paid(device, terms.prices)
+        kept = self._durable or is_paid(device, arguments.prices)
         if not self._buying:
             self._before_buying(call, kept)
         with ledger.locked() if kept else nullcontext():
@@ -223,24 +216,18 @@ class Optimisation:
             quote = self._order(store, device, progress)
             store = ledger.add(store) if kept else store
         if kept and not self._buying and quote.cost:
-            fees = (
-                f", of which {dollars(quote.jobs * stored_device(store.campaign()).prices.cost(0))} are fees"
-            )
-            log(
-                store,
-                f"This call is {counted(quote.jobs, 'job')} for about {dollars(quote.cost)}{fees}.",
-                logging.INFO,
-            )
+            fees = quote.jobs * stored_device(store.campaign()).prices.cost(0)
+            price = f"about {dollars(quote.cost)}, of which {dollars(fees)} are fees"
+            log(store, f"This call is {counted(quote.jobs, 'job')} for {price}.", logging.INFO)
         self._buying = True
         return store
 
-    def _resume(self, store: Store, progress: Progress) -> Store:
+    def _resume(self, store: Store, progress: Progress) -> None:
         """A step whose caller never had its values. What failed or was cancelled is bought again."""
         device = self._link.describe()
         with self._ledger.locked(), locked(store.folder, loop.LOCK_PATIENCE):
             if Entry.of(store).state != "complete":
                 self._order(store, device, progress)
-        return store
 
     def _before_buying(self, call: Call, kept: bool) -> None:
         """Collect what earlier runs left in flight, and say where this one departs from them."""
@@ -258,23 +245,25 @@ class Optimisation:
 
     def _gather(self) -> None:
         for store in self._ledger.open_steps():
-            if store.campaign().backend == getattr(self._terms.backend, "name", self._terms.backend):
+            if store.campaign().backend == self._arguments.backend_name:
                 with suppress(RunnerError):
                     loop.gather(store, self._link)
 
     def _order(self, store: Store, device: Device, progress: Progress) -> Quote:
         """Write the step's jobs, with a cap of its own that leaves room for retries. Hold the ledger's lock."""
-        terms, ledger = self._terms, self._ledger
+        arguments, ledger = self._arguments, self._ledger
 
         def attempt() -> Quote:
-            ledger.refresh(thorough=terms.max_cost is not None)
+            ledger.refresh(thorough=arguments.max_cost is not None)
             own = Entry.of(store).figures["held"] if store.folder else 0.0
-            left = None if terms.max_cost is None else max(terms.max_cost - ledger.sums["held"] + own, 0.0)
-            order = Order(max_cost=left, prices=terms.prices, recent=self._recent)
+            left = (
+                None
+                if arguments.max_cost is None
+                else max(arguments.max_cost - ledger.sums["held"] + own, 0.0)
+            )
+            order = Order(max_cost=left, prices=arguments.prices, recent=self._recent)
             with store.transaction():
-                quote = place_order(
-                    Campaign(store, self._link), self._link, device, order, terms.confirm, progress
-                )
+                quote = place_order(store, self._link, device, order, arguments.confirm, progress, set())
                 if left is not None:
                     wanted = max(
                         sum(map(cost_limit, store.jobs())), MOST_ATTEMPTS * (quote.cost + quote.spent)
@@ -289,7 +278,7 @@ class Optimisation:
         try:
             return attempt()
         except OverCap as error:
-            cap = terms.max_cost or 0.0
+            cap = arguments.max_cost or 0.0
             raise InputError(
                 f"nothing was sent: this run would cost {dollars(error.needed)}, and "
                 f"{dollars(max(cap - ledger.sums['held'], 0))} is left of max_cost={dollars(cap)}"

@@ -49,8 +49,8 @@ class Analysis:
 
 def analyse(store: Store, rounds: list[Round], jobs: list[Job]) -> Analysis:
     samples: dict[int, Sample] = {
-        number: (load_schedule(store, each), round_counts(store, each, jobs))
-        for number, each in enumerate(rounds, 1)
+        number: (load_schedule(store, round_), round_counts(store, round_, jobs))
+        for number, round_ in enumerate(rounds, 1)
     }
     whole = {number: sample for number, sample in samples.items() if not missing_parts(*sample)}
     used = whole or samples

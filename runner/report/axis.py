@@ -90,10 +90,10 @@ def _along(name: str, places: Floats, varying: Columns) -> Axis | None:
         curves.setdefault(", ".join(f"{key} = {varying[key][point]:.6g}" for key in free), []).append(point)
         if len(curves) > _MOST_CURVES:
             return None
-    if any(np.ptp(places[each]) == 0 for each in curves.values()):
+    if any(np.ptp(places[points]) == 0 for points in curves.values()):
         return None
     return Axis(
-        _title(name), places, {fixed: np.array(each) for fixed, each in curves.items()}, others=others
+        _title(name), places, {fixed: np.array(points) for fixed, points in curves.items()}, others=others
     )
 
 

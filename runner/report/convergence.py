@@ -27,9 +27,9 @@ def convergence(rounds: list[Sample], shares: list[float], whole: Estimate) -> l
     rng = np.random.default_rng(0)
     steps = [whole]
     for _ in range(_STEPS):
-        rounds = [(_fewer_draws if each[0].randomized else _fewer_shots)(each, rng) for each in rounds]
+        rounds = [(_fewer_draws if sample[0].randomized else _fewer_shots)(sample, rng) for sample in rounds]
         try:
-            step = combine([estimate(*each) for each in rounds], shares)
+            step = combine([estimate(*sample) for sample in rounds], shares)
         except RunnerError:
             # Too few calibration shots are left to correct with.
             break
@@ -41,7 +41,7 @@ def convergence(rounds: list[Sample], shares: list[float], whole: Estimate) -> l
 
 def _fewer_shots(sample: Sample, rng: np.random.Generator) -> Sample:
     schedule, counts = sample
-    return schedule, [_thinned(each, _KEPT, rng) for each in counts]
+    return schedule, [_thinned(part, _KEPT, rng) for part in counts]
 
 
 def _fewer_draws(sample: Sample, rng: np.random.Generator) -> Sample:
@@ -58,7 +58,7 @@ def _fewer_draws(sample: Sample, rng: np.random.Generator) -> Sample:
     )
     kept = [*shares, *[_KEPT] * len(schedule.calibrations)]
     thinned = [
-        _thinned(each, share, rng, 1) if share else None for each, share in zip(counts, kept, strict=True)
+        _thinned(part, share, rng, 1) if share else None for part, share in zip(counts, kept, strict=True)
     ]
     return replace(schedule, settings=settings), thinned
 

@@ -7,7 +7,6 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from runner.report.markup import Markup
 from runner.report.plot import Plot
 from runner.report.scales import linear
 from schedules.pauli.bits import Bools, Floats, Ints
@@ -36,7 +35,7 @@ class Series:
         return np.array([values - widths, values, values + widths])
 
 
-def interval_chart(
+def interval_plot(
     across: str,
     up: str,
     places: ArrayLike,
@@ -44,8 +43,10 @@ def interval_chart(
     *,
     joined: bool = True,
     size: Size = "wide",
-) -> Markup:
-    """A chart with its legend. `across` and `up` name the axes, and may be a user's text.
+    failed: Bools | None = None,
+    holding: ArrayLike = (),
+) -> Plot:
+    """Plot values with their intervals. `across` and `up` name the axes, and may be a user's text.
 
     Args:
         across: What `places` are.
@@ -54,24 +55,10 @@ def interval_chart(
         series: The first is the subject, and where it has no value a sign says so. The rest are drawn behind it.
         joined: Whether neighbouring points lie on a curve. Many of those become a line in a band.
         size: "wide" for the page's width, "half" for one of two columns, or "small".
+        failed: The points whose control failed, which get a sign.
+        holding: Further values that the range should hold.
     """
-    plot = interval_plot(across, up, places, series, joined=joined, size=size)
-    return plot.html(f"{up} against {across}", kind=size)
-
-
-def interval_plot(
-    across: str,
-    up: str,
-    places: ArrayLike,
-    series: Sequence[Series],
-    *,
-    joined: bool,
-    size: Size,
-    failed: Bools | None = None,
-    holding: ArrayLike = (),
-) -> Plot:
-    """`interval_chart`, with a sign on the points whose control `failed`, and a range `holding` further values."""
-    x, ends = np.asarray(places, float), [each.ends() for each in series]
+    x, ends = np.asarray(places, float), [curve.ends() for curve in series]
     steps = 5 if size == "small" else 8
     plot = Plot(
         linear(across, x, whole=bool((x % 1 == 0).all()), margin=0.03, steps=steps),
@@ -79,19 +66,19 @@ def interval_plot(
     )
     values, (most_bars, most) = ends[0][1], _MOST[size]
     shown = _outline(np.argsort(x, kind="stable"), values, most)
-    guided = any(each.kind == "exact" and np.isfinite(each.ends()).all() for each in series)
+    guided = any(curve.kind == "exact" and np.isfinite(curve.ends()).all() for curve in series)
     dense, layers = joined and len(shown) > most_bars, [*zip(series, ends, strict=True)][::-1]
     # A band would hide the exact line.
-    for each, drawn in sorted(layers, key=lambda layer: dense and layer[0].kind == "exact"):
-        if dense or (joined and each.kind == "exact"):
-            _curve(plot, x[shown], drawn[:, shown], each)
+    for curve, drawn in sorted(layers, key=lambda layer: dense and layer[0].kind == "exact"):
+        if dense or (joined and curve.kind == "exact"):
+            _curve(plot, x[shown], drawn[:, shown], curve)
             continue
-        if joined and not (guided and each is series[0]):
-            plot.line(x[shown], drawn[1, shown], f"{each.kind} faint")
-        if np.any(each.widths):
-            plot.bars(x[shown], drawn[0, shown], drawn[2, shown], each.kind)
-        plot.dots(x[shown], drawn[1, shown], each.kind, each.label)
-    names = [each.label for each in series]
+        if joined and not (guided and curve is series[0]):
+            plot.line(x[shown], drawn[1, shown], f"{curve.kind} faint")
+        if np.any(curve.widths):
+            plot.bars(x[shown], drawn[0, shown], drawn[2, shown], curve.kind)
+        plot.dots(x[shown], drawn[1, shown], curve.kind, curve.label)
+    names = [curve.label for curve in series]
     plot.labels = dict(sorted(plot.labels.items(), key=lambda entry: names.index(entry[1])))
     if failed is not None:
         plot.signs(x[failed], values[failed], "failed", FAILED)

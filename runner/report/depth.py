@@ -35,12 +35,12 @@ def _extrapolation(row: Row, confidence: float) -> Markup | None:
     if not row.gains or row.value is None or row.confidence_interval is None:
         return None
     gains, values, errors = np.array(
-        [[each["gain"], each["value"], each["std_error"]] for each in row.gains]
+        [[entry["gain"], entry["value"], entry["std_error"]] for entry in row.gains]
     ).T
     width = row.confidence_interval[1] - row.value
     chart = charts.gain_chart(gains, values, half_width(1.0, confidence) * errors, row.value, width)
     rows: list[list[object]] = [[0, measured(row.value, row.std_error)]]
-    rows += [[each["gain"], measured(each["value"], each["std_error"])] for each in row.gains]
+    rows += [[entry["gain"], measured(entry["value"], entry["std_error"])] for entry in row.gains]
     explanation = note(
         f"Gain 1 is the circuit as the device runs it. Bars are {percent(confidence)} intervals. Each string is ",
         "extrapolated by itself, so the line only guides the eye.",
@@ -53,8 +53,13 @@ def _convergence(steps: list[Estimate], row: Row, index: int, confidence: float)
     if not row.std_error:
         return None
     rounds = [
-        [number, f"{each['shots']:,}", f"{each['share']:.3f}", measured(each["value"], each["std_error"])]
-        for number, each in enumerate(row.rounds, 1)
+        [
+            number,
+            f"{round_['shots']:,}",
+            f"{round_['share']:.3f}",
+            measured(round_["value"], round_["std_error"]),
+        ]
+        for number, round_ in enumerate(row.rounds, 1)
     ]
     record = table(["Round", "Shots", "Share", "Estimate"], rounds)
     by_round = listing(f"Show {len(rounds):,} rounds", len(rounds), record) if len(rounds) > 1 else None
@@ -110,12 +115,8 @@ def _describe(source: Source, index: int) -> list[object]:
     if isinstance(part, Probe) and part.kind == "copy":
         return ["Calibration", f"of preparation, at gain {part.gain}", None, None]
     if isinstance(part, Probe):
-        return [
-            part.subject,
-            f"its {part.kind}" if part.kind != "excited" else "with a qubit excited",
-            None,
-            None,
-        ]
+        form = "with a qubit excited" if part.kind == "excited" else f"its {part.kind}"
+        return [part.subject, form, None, None]
     if not isinstance(part, Setting):
         subject = "readout" if part.setting is None else f"setting {part.setting}"
         return ["Calibration", f"of {subject}", None, None]
@@ -124,28 +125,19 @@ def _describe(source: Source, index: int) -> list[object]:
     strings = []
     for label in source.schedule.observables.strings[part.terms[leading]].labels():
         factors = [f"{letter}{qubit}" for qubit, letter in enumerate(label) if letter != "I"]
-        shown = " ".join(factors[:_FACTORS_SHOWN]) + " …" * (len(factors) > _FACTORS_SHOWN)
+        shown = " ".join(factors[:_FACTORS_SHOWN]) + (" …" if len(factors) > _FACTORS_SHOWN else "")
         strings += [", ", tag("code", shown, title=" ".join(factors))]
     return [source.place, join(strings[1:]), f"{np.count_nonzero(sizes):,}", part.two_qubit_gates]
 
 
 def _prediction(analysis: Analysis, row: Row, index: int, info: RoundLine) -> Markup:
     expected = info.predicted_values and to_error(info.predicted_values[index], row.predicted_std_error)
+    value, error = row.value, row.std_error or 0
     rows = [
-        [
-            "Value",
-            expected or "unknown",
-            None if row.value is None else to_error(row.value, row.std_error or 0),
-        ],
-        [
-            "Standard error",
-            small(row.predicted_std_error),
-            None if row.value is None else small(row.std_error or 0),
-        ],
+        ["Value", expected or "unknown", None if value is None else to_error(value, error)],
+        ["Standard error", small(row.predicted_std_error), None if value is None else small(error)],
     ]
-    ratio = (
-        (row.std_error / row.predicted_std_error) ** 2 if row.std_error and row.predicted_std_error else None
-    )
+    ratio = (error / row.predicted_std_error) ** 2 if error and row.predicted_std_error else None
     left = join(
         table(["", "Predicted", "Achieved"], rows, text=[""]),
         facts([("Prior", info.prior), ("Variance", ratio and f"{ratio:.2f} times the prediction")]),

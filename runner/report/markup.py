@@ -13,15 +13,12 @@ class Markup(str):
 
 def join(*children: object) -> Markup:
     """None is left out, and lists are flattened."""
-    parts = (
-        join(*child)
-        if isinstance(child, list)
-        else child
-        if isinstance(child, Markup)
-        else escape(str(child))
-        for child in children
-        if child is not None
-    )
+    parts: list[str] = []
+    for child in children:
+        if isinstance(child, list):
+            parts.append(join(*child))
+        elif child is not None:
+            parts.append(child if isinstance(child, Markup) else escape(str(child)))
     return Markup("".join(parts))
 
 
@@ -73,11 +70,8 @@ def listing(title: str, rows: int, *children: object) -> Markup:
 
 def tiles(pairs: Iterable[tuple[str, str | None]]) -> Markup:
     """A box for each named figure that is not empty."""
-    return tag(
-        "div",
-        [tag("div", tag("span", name), tag("b", value)) for name, value in pairs if value],
-        kind="tiles",
-    )
+    boxes = [tag("div", tag("span", name), tag("b", value)) for name, value in pairs if value]
+    return tag("div", boxes, kind="tiles")
 
 
 def notices(sentences: Iterable[str | None]) -> Markup | None:

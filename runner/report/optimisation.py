@@ -7,7 +7,7 @@ import numpy as np
 from jobs.billing.money import dollars
 from jobs.optimisation.history import History
 from runner.primitive.messages import distinct
-from runner.report.curves import Series, interval_chart
+from runner.report.curves import Series, interval_plot
 from runner.report.frame import document
 from runner.report.markup import Markup, folded, listing, note, notices, section, table, tag, tiles
 from runner.wording.digits import counted, duration
@@ -30,6 +30,7 @@ def render_history(found: History, name: str) -> str:
     ]
     used = "US dollars" if found.cost else "Shots"
     so_far = np.cumsum([step.cost if found.cost else step.shots for step in found.history])
+    usage = interval_plot("Step", used, np.arange(1, len(so_far) + 1), [Series(used, so_far, kind="exact")])
     steps = table(
         [*map(str.capitalize, headings[:-1]), "Note"],
         [[*row[:-1], row[-1] or None] for row in rows],
@@ -43,7 +44,7 @@ def render_history(found: History, name: str) -> str:
         section("Values", tiles(totals), *_value_charts(found)),
         section(
             f"{used} so far",
-            interval_chart("Step", used, np.arange(1, len(so_far) + 1), [Series(used, so_far, kind="exact")]),
+            usage.html(kind="wide"),
             listing("Every step", len(rows), steps),
             note(
                 "For one step in depth, name its folder, as in ",
@@ -58,17 +59,17 @@ def _value_charts(found: History) -> list[Markup]:
     """One for each observable, those that were asked for most often first. A step of several points shows them all."""
     columns = defaultdict(list)
     for step in found.history:
-        for each in step.values:
-            high = each["confidence_interval"] and each["confidence_interval"][1]
-            columns[each["observable"]].append((step.step, each["value"], high, each["prepared_value"]))
+        for entry in step.values:
+            high = entry["confidence_interval"] and entry["confidence_interval"][1]
+            columns[entry["observable"]].append((step.step, entry["value"], high, entry["prepared_value"]))
     charts = []
-    for number in sorted(columns, key=lambda each: -len(columns[each]))[:_MOST_CHARTS]:
+    for number in sorted(columns, key=lambda number: -len(columns[number]))[:_MOST_CHARTS]:
         steps, values, highs, prepared = np.array(columns[number], float).T
         series = [Series("Estimate, with its 95% interval", values, highs - values)]
         if not np.allclose(values, prepared, equal_nan=True):
             series.append(Series("Before extrapolation", prepared, kind="prepared"))
         label = f"Observable {number}" if len(columns) > 1 else "Value"
-        charts.append(interval_chart("Step", label, steps, series, joined=len(set(steps)) == len(steps)))
-    return charts[:_MOST_OPEN] + [folded("Further observables", *charts[_MOST_OPEN:])] * (
-        len(charts) > _MOST_OPEN
-    )
+        plot = interval_plot("Step", label, steps, series, joined=len(set(steps)) == len(steps))
+        charts.append(plot.html(kind="wide"))
+    shown, rest = charts[:_MOST_OPEN], charts[_MOST_OPEN:]
+    return [*shown, folded("Further observables", *rest)] if rest else shown

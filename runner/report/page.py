@@ -19,7 +19,8 @@ from runner.report.frame import document
 from runner.report.markup import Markup, folded, join, note, tag
 from runner.report.readings import Readings
 from runner.report.sites import families
-from runner.wording.digits import counted, percent
+from runner.wording.digits import counted, first_few, percent
+from runner.wording.forecast import describe_size
 from schedules.errors import InputError
 
 _MOST_IN_DEPTH, _MOST_NAMES = 6, 3
@@ -43,19 +44,19 @@ def render(
         if axis is not None and overview.points == 1:
             raise InputError("--axis needs a sweep, but this campaign has one point")
         points = store.points()[: overview.points]
-        given = np.array([each.parameters for each in points], float)
+        given = np.array([state.parameters for state in points], float)
         own = dict(zip(header.parameter_names, given.T, strict=True))
         columns = with_values(own, len(points), axis, values)
         across = choose_axis(columns, len(points), axis)
         outcome, reason = result(store), None
         readings = Readings.of(outcome, overview)
         if point is None:
-            gates = [each.figures.two_qubit_gates if each.figures else 0 for each in points]
+            gates = [state.figures.two_qubit_gates if state.figures else 0 for state in points]
             angles = given[:, [name != "circuit" for name in own]]
             point, reason = readings.telling_point(gates, angles)
-        rounds = [each for each in live_rounds(store.rounds()) if each.point == point]
+        rounds = [round_ for round_ in live_rounds(store.rounds()) if round_.point == point]
         analysis = analyse(store, rounds, jobs)
-        latest = [each for each in overview.rounds if each.point == point][-1]
+        latest = [line for line in overview.rounds if line.point == point][-1]
         circuits = provenance.circuits(store, rounds[-1], latest)
         origin = provenance.provenance(store, header, store.rounds())
         users = next(iter(cones_of(store, header)), header).observables
@@ -66,12 +67,14 @@ def render(
         if overview.points > 1
         else series.profile_charts(readings, local, level)
     )
-    hidden = len(header.names) - _MOST_NAMES
-    size = f"{counted(overview.terms, 'Pauli string')} on {counted(overview.qubits, 'qubit')}"
     return document(
-        ", ".join(header.names[:_MOST_NAMES]) + f" and {hidden:,} more" * (hidden > 0),
+        first_few(header.names, _MOST_NAMES),
         outcome.state,
-        [size, counted(overview.points, "point") * (overview.points > 1), header.backend],
+        [
+            describe_size(overview),
+            counted(overview.points, "point") if overview.points > 1 else None,
+            header.backend,
+        ],
         summary.qualifications(outcome),
         summary.estimates(outcome, readings, columns, charts),
         _introduction(overview, columns, point, reason),
@@ -89,7 +92,7 @@ def _introduction(overview: Status, columns: Columns, point: int, reason: str | 
     where = ", ".join(f"{name} = {column[point - 1]:.6g}" for name, column in shown.items())
     return note(
         "In depth: ",
-        tag("b", f"point {point}", f" ({where})" * bool(where)),
+        tag("b", f"point {point}", f" ({where})" if where else None),
         f", {reason}" if reason else None,
         ". For another, run ",
         tag("code", "runner report --point N"),
@@ -107,7 +110,7 @@ def _depth(
     rows, parts = [row for row in outcome.rows if row.point == latest.point], []
     for place, index in enumerate(readings.telling_observables(latest.point, _MOST_IN_DEPTH)):
         sections = observable_sections(analysis, rows[index], index, outcome.confidence, latest)
-        title = rows[index].observable + f" at point {latest.point}" * (overview.points > 1)
+        title = rows[index].observable + (f" at point {latest.point}" if overview.points > 1 else "")
         parts.append(
             folded(title, sections, kind="depth", shown=not place) if len(outcome.rows) > 1 else sections
         )

@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterable, Mapping
 from itertools import groupby
 from math import isfinite
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -66,20 +67,14 @@ class Plot:
         size = str(_SIDE)
         self._marks.append(tag("image", href=source, width=size, height=size, preserveAspectRatio="none"))
 
-    def html(self, description: str, *, kind: str = "", keyed: bool = True) -> Markup:
+    def html(self, description: str = "", *, kind: str = "", keyed: bool = True) -> Markup:
         """The chart, with `kind` as a further class, and with its legend if it is `keyed`."""
+        description = description or f"{self.up.title} against {self.across.title}"
         lefts, bottoms = self.across.shares([*self.across.ticks]), self.up.shares([*self.up.ticks])
         grid = [f"M{_SIDE * left:.0f} 0v{_SIDE}" for left in lefts]
         grid += [f"M0 {_SIDE * (1 - bottom):.0f}h{_SIDE}" for bottom in bottoms]
         marks = [tag("path", kind="grid", d="".join(grid)), *self._marks]
-        ticks = [
-            tag("span", label, kind=name, style=f"{side}:{share:.1%}")
-            for scale, shares, name, side in (
-                (self.across, lefts, "x", "left"),
-                (self.up, bottoms, "y", "bottom"),
-            )
-            for label, share in zip(scale.ticks.values(), shares, strict=True)
-        ]
+        ticks = tick_labels(self.across, "x") + tick_labels(self.up, "y")
         indent = max([4, *map(len, self.up.ticks.values())]) + 1
         drawing = tag("svg", marks, viewBox=f"0 0 {_SIDE} {_SIDE}", preserveAspectRatio="none")
         return tag(
@@ -102,6 +97,12 @@ class Plot:
             self._marks.append(tag("path", kind=kind, d=path))
             if label:
                 self.labels[kind] = label
+
+
+def tick_labels(scale: Scale, axis: Literal["x", "y"]) -> list[Markup]:
+    side = "left" if axis == "x" else "bottom"
+    ticks = zip(scale.ticks.values(), scale.shares([*scale.ticks]), strict=True)
+    return [tag("span", label, kind=axis, style=f"{side}:{share:.1%}") for label, share in ticks]
 
 
 def legend(labels: Mapping[str, str]) -> Markup:

@@ -10,14 +10,15 @@ import numpy as np
 from backends.protocol import Prices
 from jobs.billing.money import dollars
 from jobs.results.loading import load_schedule
-from jobs.results.overview import RoundLine, Status
+from jobs.results.overview import JobLine, RoundLine, Status
 from jobs.storage.codec import decode_state
 from jobs.storage.log import timestamp
 from jobs.storage.records import Header, Job, Round
 from jobs.storage.store import Store
 from runner.report.charts import gates_chart
 from runner.report.markup import Markup, facts, listing, note, section, table, tag
-from runner.wording.digits import counted, duration
+from runner.wording.digits import counted
+from runner.wording.quotes import jobs_to_show, usage_figures
 from schedules.options import PlanOptions
 
 _MOST_JOBS, _MOST_QUBITS = 200, 64
@@ -41,7 +42,7 @@ def circuits(store: Store, round_: Round, info: RoundLine) -> Markup | None:
         ("Round", f"{info.round}, the latest" if info.round > 1 else None),
         ("Method", info.method),
         ("Settings", f"{len(gates):,}"),
-        ("Shots", f"{info.shots:,}" + f", of which {calibration:,} calibrate" * bool(calibration)),
+        ("Shots", f"{info.shots:,}" + (f", of which {calibration:,} calibrate" if calibration else "")),
         ("Predicted saving", f"{saving:,.1f} {against}" if saving >= 1.05 else None),
         ("Mitigation", info.mitigation),
         ("Two-qubit gates", f"{gates.mean():.1f} in a measurement circuit on average, {gates.max()} at most"),
@@ -49,14 +50,12 @@ def circuits(store: Store, round_: Round, info: RoundLine) -> Markup | None:
         ("State circuit", counted(state.two_qubit_gates, "two-qubit gate") if state and placed else None),
         ("Device qubits", _positions(state.positions) if state and placed else None),
     ]
-    return section(
-        "Settings and gates",
-        tag("div", facts(listed), tag("figure", gates_chart(gates, shots)), kind="columns"),
-    )
+    chart = tag("figure", gates_chart(gates, shots))
+    return section("Settings and gates", tag("div", facts(listed), chart, kind="columns"))
 
 
 def _positions(positions: tuple[int, ...]) -> str:
-    return ", ".join(map(str, positions[:_MOST_QUBITS])) + ", …" * (len(positions) > _MOST_QUBITS)
+    return ", ".join(map(str, positions[:_MOST_QUBITS])) + (", …" if len(positions) > _MOST_QUBITS else "")
 
 
 def jobs_and_cost(status: Status, jobs: list[Job]) -> Markup:
@@ -64,9 +63,7 @@ def jobs_and_cost(status: Status, jobs: list[Job]) -> Markup:
         return section("Jobs and cost", note("No job has been sent."))
     prices = Prices(**jobs[-1].prices)
     rates = {"a job": prices.per_job, "a shot": prices.per_shot, "a second": prices.per_second}
-    seconds, shots, cap = status.usage_seconds, status.usage_shots, status.max_cost
-    usage = [duration(seconds)] if seconds is not None else []
-    usage += [counted(shots, "shot")] if shots is not None else []
+    usage, cap = usage_figures(status), status.max_cost
     listed = [
         ("Jobs", ", ".join(f"{count:,} {state}" for state, count in status.job_states.items())),
         ("Shots", f"{status.shots:,} received of {status.planned_shots:,} planned"),
@@ -74,30 +71,9 @@ def jobs_and_cost(status: Status, jobs: list[Job]) -> Markup:
         ("Prices", " + ".join(f"${rate:g} {unit}" for unit, rate in rates.items() if rate) or None),
         ("Provider's account", ", ".join(usage) or None),
     ]
-    # Where not all fit, those that need attention are the ones to keep.
-    shown = sorted(
-        sorted(status.jobs, key=lambda job: job.state == "done")[:_MOST_JOBS],
-        key=lambda job: job.job,
-    )
+    shown = jobs_to_show(status, _MOST_JOBS)
     several_rounds = any(job.round != 1 for job in shown)
-    rows = [
-        [
-            job.job,
-            (job.point if len(job.points) == 1 else f"{len(job.points):,} points")
-            if status.points > 1
-            else None,
-            job.round if several_rounds else None,
-            tag("span", job.state, kind=f"state {job.state}"),
-            f"{job.circuits:,}",
-            f"{job.shots:,}" + f" of {job.planned_shots:,}" * (job.shots != job.planned_shots),
-            dollars(job.cost) if status.cost else None,
-            job.sent,
-            job.provider_id and tag("code", job.provider_id),
-            " ".join(filter(None, [f"Retries job {job.retry_of}." * bool(job.retry_of), job.message]))
-            or None,
-        ]
-        for job in shown
-    ]
+    rows = [_job_row(job, status, several_rounds) for job in shown]
     header = ["Job", "Point", "Round", "State", "Circuits", "Shots", "Cost", "Sent", "Provider's id", "Note"]
     hidden = len(jobs) - len(rows)
     record = listing(
@@ -109,6 +85,23 @@ def jobs_and_cost(status: Status, jobs: list[Job]) -> Markup:
     return section("Jobs and cost", facts(listed), record)
 
 
+def _job_row(job: JobLine, status: Status, several_rounds: bool) -> list[object]:
+    points = job.point if len(job.points) == 1 else f"{len(job.points):,} points"
+    retry = f"Retries job {job.retry_of}." if job.retry_of else None
+    return [
+        job.job,
+        points if status.points > 1 else None,
+        job.round if several_rounds else None,
+        tag("span", job.state, kind=f"state {job.state}"),
+        f"{job.circuits:,}",
+        f"{job.shots:,}" if job.shots == job.planned_shots else f"{job.shots:,} of {job.planned_shots:,}",
+        dollars(job.cost) if status.cost else None,
+        job.sent,
+        job.provider_id and tag("code", job.provider_id),
+        " ".join(filter(None, [retry, job.message])) or None,
+    ]
+
+
 def provenance(store: Store, header: Header, rounds: list[Round]) -> Markup:
     defaults = asdict(PlanOptions())
     options = {name: value for name, value in asdict(header.options).items() if value != defaults.get(name)}
@@ -116,20 +109,17 @@ def provenance(store: Store, header: Header, rounds: list[Round]) -> Markup:
         f"--{name.replace('_', '-')}" + ("" if value is True else f" {value}")
         for name, value in (options | header.backend_options).items()
     ]
-    used = [header.versions, *(each.versions for each in rounds)]
-    versions = dict.fromkeys(pair for each in used for pair in each.items())
-    roles = dict.fromkeys(each["role"] for each in header.inputs)
+    if header.adaptive:
+        flags.append("--adaptive")
+    used = [header.versions, *(round_.versions for round_ in rounds)]
+    versions = dict.fromkeys(pair for packages in used for pair in packages.items())
+    roles = dict.fromkeys(entry["role"] for entry in header.inputs)
     listed: list[tuple[str, object]] = [
-        (role.capitalize(), _inputs(store, [each for each in header.inputs if each["role"] == role]))
+        (role.capitalize(), _inputs(store, [entry for entry in header.inputs if entry["role"] == role]))
         for role in roles
     ]
     listed += [
-        (
-            "Options",
-            tag("code", " ".join(flags + ["--adaptive"] * header.adaptive))
-            if flags or header.adaptive
-            else "the defaults",
-        ),
+        ("Options", tag("code", " ".join(flags)) if flags else "the defaults"),
         ("Seed", header.seed),
         ("Backend", header.backend),
         ("Planned", timestamp(header.created)),
@@ -140,9 +130,9 @@ def provenance(store: Store, header: Header, rounds: list[Round]) -> Markup:
 
 def _inputs(store: Store, entries: list[dict[str, Any]]) -> Markup:
     """Objects have only the name of their class, so those of one class are counted."""
-    alike = Counter((each["name"], each["blob"]) for each in entries)
+    alike = Counter((entry["name"], entry["blob"]) for entry in entries)
     lines = [
-        tag("div", name, f" ({count:,} of them)" * (count > 1), _checksum(store, blob))
+        tag("div", name, f" ({count:,} of them)" if count > 1 else None, _checksum(store, blob))
         for (name, blob), count in alike.items()
     ]
     return listing(f"Show {counted(len(entries), 'input')}", 2 * len(lines), lines)

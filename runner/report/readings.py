@@ -32,8 +32,9 @@ class Readings:
             return np.array([*cells], float).reshape(shape)
 
         extrapolated = any(row.gains for row in rows)
-        exact, doubts = (
-            table(np.ravel(np.array(each))) for each in (status.predicted_value, status.predicted_value_error)
+        exact, tolerances = (
+            table(np.ravel(np.array(cells)))
+            for cells in (status.predicted_value, status.predicted_value_error)
         )
         estimate = Series(
             "Extrapolated" if extrapolated else "Estimate",
@@ -54,28 +55,28 @@ class Readings:
                 "raw",
             ),
             Series(
-                f"{'Classical' if (doubts > _EXACT).any() else 'Exact'}, without noise",
+                f"{'Classical' if (tolerances > _EXACT).any() else 'Exact'}, without noise",
                 exact,
-                doubts,
+                tolerances,
                 "exact",
             ),
         ]
         failed, indices = np.zeros(exact.shape, bool), {name: i for i, name in enumerate(status.observables)}
         for control in result.controls:
             failed[control["point"] - 1, indices[control["observable"]]] |= control["verdict"] == "failed"
-        known = [each for each in others if np.isfinite(each.values).any()]
+        known = [series for series in others if np.isfinite(series.values).any()]
         return cls(status.observables, [estimate, *known], result.std_errors, failed)
 
     @property
     def exact(self) -> Series | None:
-        return next((each for each in self.series if each.kind == "exact"), None)
+        return next((series for series in self.series if series.kind == "exact"), None)
 
     def at(self, points: Ints | int, observables: Ints | int) -> list[Series]:
         """The series, indexed as their arrays are."""
         where = (points, observables)
         return [
-            replace(each, values=np.asarray(each.values)[where], widths=np.asarray(each.widths)[where])
-            for each in self.series
+            replace(series, values=np.asarray(series.values)[where], widths=np.asarray(series.widths)[where])
+            for series in self.series
         ]
 
     def telling_point(self, gates: list[int], parameters: Floats) -> tuple[int, str]:
@@ -91,10 +92,12 @@ class Readings:
         if failures[best]:
             return best + 1, "where a control failed"
         if gates[best] > min(gates):
-            return best + 1, "whose circuit is the deepest" + " of those measured" * partly
+            return best + 1, "whose circuit is the deepest" + (" of those measured" if partly else "")
         return best + 1, "where the errors are largest" if errors[best] else ""
 
     def telling_observables(self, point: int, most: int) -> list[int]:
         """At `most` so many: first any whose control failed, and the least certain if not all have room."""
-        errors = np.nan_to_num(self.errors[point - 1]) * (len(self.names) > most)
+        errors = (
+            np.nan_to_num(self.errors[point - 1]) if len(self.names) > most else np.zeros(len(self.names))
+        )
         return np.lexsort((-errors, ~self.failed[point - 1]))[:most].tolist()

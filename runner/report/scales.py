@@ -49,10 +49,10 @@ def linear(
         steps -= 1
 
 
-def logarithmic(title: str, values: ArrayLike, *, margin: float = 0.06) -> Scale:
+def logarithmic(title: str, values: ArrayLike) -> Scale:
     """A scale that holds all positive `values`."""
     positive = np.asarray(values, float)[np.greater(values, 0)]
-    spare = max((positive.max() / positive.min()) ** margin, 1.1)
+    spare = max((positive.max() / positive.min()) ** 0.06, 1.1)
     low, high = positive.min() / spare, positive.max() * spare
     if high < 5 * low:
         return Scale(title, low, high, linear(title, [low, high], margin=0, steps=5).ticks, log=True)

@@ -10,7 +10,7 @@ from runner.report.markup import Markup, folded, join, note, tag
 from runner.report.plot import Plot, legend
 from runner.report.readings import Readings
 from runner.report.sites import Family, site_maps
-from runner.wording.digits import counted
+from runner.wording.digits import counted, first_few
 from schedules.pauli.bits import Floats, Ints
 
 _MOST_OPEN, _MOST_OPEN_MAPS, _MOST_BESIDE_MAP, _MOST_LARGE = 24, 3, 12, 4
@@ -21,7 +21,7 @@ FEWEST_IN_PROFILE = 13
 
 def sweep_charts(readings: Readings, axis: Axis, families: Sequence[Family], level: str) -> Markup | None:
     """Every observable against the axis. `level` is the confidence of the intervals."""
-    if not any(np.isfinite(each.values).any() for each in readings.series):
+    if not any(np.isfinite(series.values).any() for series in readings.series):
         return None
     if len(axis.curves) > 1 and len(axis.curves) * len(readings.names) > _MOST_PANELS:
         axis = Axis(axis.title, axis.places, {"": np.arange(len(axis.places))}, joined=False)
@@ -47,28 +47,20 @@ def profile_charts(readings: Readings, families: Sequence[Family], level: str) -
     rest = np.setdiff1d(range(len(readings.names)), [index for *_, members in groups for index in members])
     if len(readings.names) >= FEWEST_IN_PROFILE and len(rest):
         groups.append(("Row of the table", "Other observables" if groups else "Observables", rest + 1, rest))
-    if not groups or not any(np.isfinite(each.values).any() for each in readings.series):
+    if not groups or not any(np.isfinite(series.values).any() for series in readings.series):
         return None
-    plots = [
-        interval_plot(
-            across,
-            up,
-            places,
-            readings.at(0, chosen),
-            joined=False,
-            size="wide",
-            failed=readings.failed[0, chosen],
-        )
-        for across, up, places, chosen in groups
-    ]
+    plots = []
+    for across, up, places, chosen in groups:
+        series, failed = readings.at(0, chosen), readings.failed[0, chosen]
+        plots.append(interval_plot(across, up, places, series, joined=False, failed=failed))
     return join(_legend(plots), [_html(plot, "wide") for plot in plots], note(f"Bars are {level} intervals."))
 
 
 def _map(readings: Readings, axis: Axis, family: Family, fixed: str) -> Markup | None:
     points = axis.curves[fixed]
     cells = np.ix_(points, np.array(family.members))
-    shown = [each for each in (readings.series[0], readings.exact) if each]
-    maps = {_named(each.label, fixed): np.asarray(each.values)[cells] for each in shown}
+    shown = [series for series in (readings.series[0], readings.exact) if series]
+    maps = {_named(series.label, fixed): np.asarray(series.values)[cells] for series in shown}
     if len(set(axis.places[points])) < len(points) or np.isnan([*maps.values()]).all():
         return None
     return site_maps(axis.title, axis.places[points], family, maps, readings.failed[cells])
@@ -112,7 +104,7 @@ def _some(charts: list[Markup], most: int, noun: str, grid: str | None = None) -
 
 def _extremes(readings: Readings, observables: Ints | int) -> Floats:
     points = np.arange(len(readings.failed))[:, None]
-    ends = np.array([each.ends() for each in readings.at(points, observables)])
+    ends = np.array([series.ends() for series in readings.at(points, observables)])
     return np.array([np.fmin.reduce(ends, axis=None), np.fmax.reduce(ends, axis=None)])
 
 
@@ -121,7 +113,7 @@ def _named(name: str, fixed: str) -> str:
 
 
 def _html(plot: Plot, size: Size) -> Markup:
-    return plot.html(f"{plot.up.title} against {plot.across.title}", kind=f"{size} titled", keyed=False)
+    return plot.html(kind=f"{size} titled", keyed=False)
 
 
 def _legend(plots: list[Plot]) -> Markup:
@@ -133,7 +125,7 @@ def _advice(axis: Axis) -> Markup | None:
     if not axis.joined:
         return join("The points lie on no one curve, so they are not joined. ", flag, " chooses the axis.")
     if axis.others:
-        others = ", ".join(axis.others[:3]) + f" and {len(axis.others) - 3:,} more" * (len(axis.others) > 3)
+        others = first_few(axis.others, 3)
         return join(f"Varying with {axis.title}: {others}. ", flag, " chooses the axis.")
     if len(axis.curves) > 1:
         return join(flag, " chooses the axis.")

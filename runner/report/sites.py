@@ -10,7 +10,7 @@ from matplotlib.colors import Colormap, ListedColormap
 
 from runner.report.curves import FAILED, PENDING
 from runner.report.markup import Markup, join, tag
-from runner.report.plot import Plot, legend
+from runner.report.plot import Plot, legend, tick_labels
 from runner.report.scales import Scale, linear
 from schedules.pauli.bits import Bools, Floats, unpack
 from schedules.pauli.observable import ObservableSet
@@ -108,8 +108,5 @@ def _colours(values: Floats) -> tuple[Scale, Colormap]:
 def _bar(scale: Scale, palette: Colormap) -> Markup:
     stops: Sequence[Sequence[int]] = palette(np.linspace(0, 1, 21), bytes=True).tolist()
     gradient = ",".join(f"#{bytes(stop[:3]).hex()}" for stop in stops)
-    ticks = [
-        tag("span", label, kind="x", style=f"left:{scale.shares(tick):.1%}")
-        for tick, label in scale.ticks.items()
-    ]
+    ticks = tick_labels(scale, "x")
     return tag("div", ticks, kind="colours", style=f"background:linear-gradient(90deg,{gradient})")

@@ -10,12 +10,18 @@ from runner.report.charts import controls_chart
 from runner.report.markup import Markup, join, listing, note, notices, section, table, tag, tiles
 from runner.report.readings import Readings
 from runner.report.series import FEWEST_IN_PROFILE
-from runner.wording.digits import counted, half_width, percent, small, to_error
+from runner.wording import digits
+from runner.wording.digits import counted, half_width, percent, plural, small, to_error
 from runner.wording.outcome import describe_controls, missed_intervals
 from schedules.statistics.noiseless.controls import UNTRUSTED
 
 MOST_PARAMETERS = 4
 _MOST_ROWS = 2000
+_CORRECTED = "Mitigation corrects the measurement only: noise in the state preparation is not removed."
+_EXTRAPOLATED = (
+    "Extrapolated to zero noise. The interval includes the systematic error; the standard error does not."
+)
+_CORRELATED = "The observables of one point share their shots, so their errors are correlated. "
 _UNFINISHED = {
     "planned": "Nothing has been submitted yet, so this page shows only the plan.",
     "running": "The campaign is still running. This page shows what was last collected.",
@@ -25,7 +31,7 @@ _UNFINISHED = {
 
 
 def measured(value: float | None, error: float | None) -> str | None:
-    return None if value is None else f"{to_error(value, error or 0)} ± {to_error(error or 0, error or 0)}"
+    return None if value is None else digits.measured(value, error, "±")
 
 
 def qualifications(result: Result) -> Markup | None:
@@ -37,25 +43,22 @@ def estimates(result: Result, readings: Readings, columns: Columns, charts: Mark
     """The first section. With several rows it has their `charts`, and a table with the points' `columns`."""
     rows = result.rows
     shown = _headline(rows[0], result) if len(rows) == 1 else join(charts, _table(result, readings, columns))
-    return section(
-        "Estimate" + "s" * (len(rows) > 1), shown, _tiles(result), _caveats(rows), _controls(result)
-    )
+    return section(plural("Estimate", len(rows)), shown, _tiles(result), _caveats(rows), _controls(result))
 
 
 def _controls(result: Result) -> Markup | None:
     if not result.controls:
         return None
-    values, errors = np.array([[each["value"], each["std_error"]] for each in result.controls]).T
-    failed = np.array([each["verdict"] == "failed" for each in result.controls])
+    values, errors = np.array([[control["value"], control["std_error"]] for control in result.controls]).T
+    failed = np.array([control["verdict"] == "failed" for control in result.controls])
     chart = controls_chart(values, half_width(1.0, result.confidence) * errors, failed)
     explanation = note(
         "A control has the circuit's own two-qubit gates and timing, but a value that is known to be 1. It ran in the ",
         "same jobs and went through the same mitigation, and what it misses by sizes the systematic error. ",
         f"Bars are {percent(result.confidence)} intervals.",
     )
-    verdict = tag(
-        "p", tag("b", "Controls: "), (describe_controls(result.controls) or "").replace("+/-", "±"), "."
-    )
+    tally = (describe_controls(result.controls) or "").replace("+/-", "±")
+    verdict = tag("p", tag("b", "Controls: "), tally, ".")
     return tag("div", tag("figure", chart), tag("div", verdict, explanation), kind="columns controls")
 
 
@@ -83,47 +86,37 @@ def _headline(row: Row, result: Result) -> Markup:
 
 def _tiles(result: Result) -> Markup:
     first = result.rows[0]
-    extrapolated = len(result.rows) == 1 and first.gains
-    figures = [
-        ("Shots", f"{result.shots:,}"),
-        ("Cost", dollars(result.cost)),
-        ("Predicted error", small(first.predicted_std_error) if len(result.rows) == 1 else None),
-        ("Systematic error", small(first.systematic_error or 0) if extrapolated else None),
-        ("Before extrapolation", _prepared(first) if extrapolated else None),
-        (
-            "Without mitigation",
-            measured(first.raw_value, first.raw_std_error) if len(result.rows) == 1 else None,
-        ),
-    ]
+    figures: list[tuple[str, str | None]] = [("Shots", f"{result.shots:,}"), ("Cost", dollars(result.cost))]
+    if len(result.rows) == 1:
+        figures += [
+            ("Predicted error", small(first.predicted_std_error)),
+            ("Systematic error", small(first.systematic_error or 0) if first.gains else None),
+            ("Before extrapolation", _prepared(first)),
+            ("Without mitigation", measured(first.raw_value, first.raw_std_error)),
+        ]
     if result.precision is not None:
-        more = max(row.more_shots or 0 for row in result.rows)
-        verdict = (
-            f"needs {more:,} more shots{' a point' * (result.rows[-1].point > 1)}"
-            if more
-            else "missed"
-            if missed_intervals(result)
-            else "met"
-        )
-        figures.append(
-            (
-                f"Target ± {result.precision:g} at {percent(result.confidence)}",
-                verdict if result.complete else "open",
-            )
-        )
+        figures.append((f"Target ± {result.precision:g} at {percent(result.confidence)}", _target(result)))
     return tiles(figures)
 
 
-def _caveats(rows: tuple[Row, ...]) -> list[Markup]:
+def _target(result: Result) -> str:
+    if not result.complete:
+        return "open"
+    if more := max(row.more_shots or 0 for row in result.rows):
+        return f"needs {more:,} more shots{' a point' if result.rows[-1].point > 1 else ''}"
+    return "missed" if missed_intervals(result) else "met"
+
+
+def _caveats(rows: tuple[Row, ...]) -> Markup | None:
     bias, bound = max(abs(row.predicted_bias) for row in rows), max(row.truncation_bound for row in rows)
-    sentences = [
-        "Mitigation corrects the measurement only: noise in the state preparation is not removed."
-        * any(row.raw_value is not None and not row.gains for row in rows),
-        "Extrapolated to zero noise. The interval includes the systematic error; the standard error does not."
-        * any(row.gains for row in rows),
-        f"Noise in the measurement is predicted to add up to {bias:.2g} of bias." * bool(bias),
-        f"Truncation adds at most {bound:.3g} of bias, beyond the error bar." * bool(bound),
-    ]
-    return [note(" ".join(filter(None, sentences)))] if any(sentences) else []
+    applies = {
+        _CORRECTED: any(row.raw_value is not None and not row.gains for row in rows),
+        _EXTRAPOLATED: any(row.gains for row in rows),
+        f"Noise in the measurement is predicted to add up to {bias:.2g} of bias.": bias,
+        f"Truncation adds at most {bound:.3g} of bias, beyond the error bar.": bound,
+    }
+    sentences = [sentence for sentence in applies if applies[sentence]]
+    return note(" ".join(sentences)) if sentences else None
 
 
 def _table(result: Result, readings: Readings, columns: Columns) -> Markup:
@@ -150,8 +143,8 @@ def _table(result: Result, readings: Readings, columns: Columns) -> Markup:
             for row, value in zip(rows, known, strict=False)
         ],
         "Control": [
-            tag("span", "failed", kind="state failed") if each else None
-            for each in readings.failed.flat[: len(rows)]
+            tag("span", "failed", kind="state failed") if failed else None
+            for failed in readings.failed.flat[: len(rows)]
         ],
         "Shots": [f"{row.shots:,}" for row in rows],
     }
@@ -168,7 +161,7 @@ def _table(result: Result, readings: Readings, columns: Columns) -> Markup:
         table(header, zip(*contents, strict=True), text=["Shift", "Observable", "Control"]),
         note(
             "Each estimate has its standard error. ",
-            "The observables of one point share their shots, so their errors are correlated. " * (count > 1),
+            _CORRELATED if count > 1 else None,
             f"{hidden:,} more rows are printed by runner collect --csv." if hidden else None,
         ),
     )

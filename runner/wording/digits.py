@@ -1,12 +1,16 @@
 """Numbers with as many digits as they deserve."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from statistics import NormalDist
 
 
+def plural(noun: str, number: int) -> str:
+    return noun if number == 1 else f"{noun}s"
+
+
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"{number:,} {plural(noun, number)}"
 
 
 def to_error(value: float, error: float) -> str:
@@ -17,6 +21,16 @@ def to_error(value: float, error: float) -> str:
     if -12 <= place <= 3:
         return f"{value:.{max(-place, 0)}f}"
     return f"{value:.{min(max(math.floor(math.log10(abs(value) or error)) - place, 0), 16)}e}"
+
+
+def measured(value: float, error: float | None, sign: str = "+/-") -> str:
+    return f"{to_error(value, error or 0)} {sign} {to_error(error or 0, error or 0)}"
+
+
+def first_few(names: Sequence[str], most: int) -> str:
+    """Such as "a, b and 3 more"."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
 
 
 def small(error: float) -> str:
@@ -34,7 +48,7 @@ def percent(confidence: float) -> str:
 def span(values: Iterable[float], form: str) -> str:
     """One number if all read the same, or else the least and the greatest."""
     listed = list(values)
-    return " to ".join(dict.fromkeys(format(each, form) for each in (min(listed), max(listed))))
+    return " to ".join(dict.fromkeys(format(end, form) for end in (min(listed), max(listed))))
 
 
 def duration(seconds: float) -> str:

@@ -4,17 +4,16 @@ from typing import Any
 
 from jobs.results.overview import Status
 from runner.terminal import facts
-from runner.wording.digits import counted, half_width, percent, span, to_error
+from runner.wording.digits import counted, half_width, percent, plural, span, to_error
 
 
 def describe_plan(status: Status) -> str:
     """Of the latest round of each point."""
-    rounds = list({each.point: each for each in status.rounds}.values())
+    rounds = list({line.point: line for line in status.rounds}.values())
     names, points, confidence = status.observables, status.points, status.confidence
 
     def values(key: str) -> list[Any]:
-        found = [getattr(each, key) for each in rounds if getattr(each, key) is not None]
-        return [value for each in found for value in (each if isinstance(each, list) else [each])]
+        return [value for line in rounds for value in _as_list(getattr(line, key)) if value is not None]
 
     def phrases(key: str) -> str:
         return "; ".join(list(dict.fromkeys(map(str, values(key))))[:3])
@@ -25,11 +24,14 @@ def describe_plan(status: Status) -> str:
     errors, calibration = values("predicted_std_errors"), sum(values("calibration_shots"))
     widths = span((half_width(error, confidence) for error in errors), ".3g")
     shown = ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
-    rounds_so_far = max(each.round for each in rounds)
+    gates = f"{span(values('two_qubit_gates_mean'), '.1f')} in a measurement circuit on average"
+    error = f"{span(errors, '.3g')} (+/- {widths} at {percent(confidence)})"
+    pilot = "shots run first and may move the gains; keep `collect --wait` running"
+    rounds_so_far = max(line.round for line in rounds)
     return facts(
         [
-            ("Observable" + "s" * (len(names) > 1), f"{shown} ({_size(status)})"),
-            ("Sweep", f"{counted(points, 'point')}" if status.parameters else None),
+            (plural("Observable", len(names)), f"{shown} ({describe_size(status)})"),
+            ("Sweep", counted(points, "point") if status.parameters else None),
             ("Backend", status.backend),
             ("State circuit", _state_circuit(status)),
             ("Assumed", _assumed(status.assumed)),
@@ -38,48 +40,35 @@ def describe_plan(status: Status) -> str:
             ("Method", phrases("method")),
             ("Prior", phrases("prior")),
             ("Predicted value", _classical(status)),
-            ("Settings", span(values("settings"), ",") + " at each point" * (points > 1)),
+            ("Settings", span(values("settings"), ",") + (" at each point" if points > 1 else "")),
             ("Shots", _shots(values("shots"), calibration, sum(values("control_shots")))),
-            (
-                "Two-qubit gates",
-                f"{span(values('two_qubit_gates_mean'), '.1f')} in a measurement circuit on average, "
-                f"{max(values('two_qubit_gates_max'))} at most",
-            ),
-            (
-                "Predicted error",
-                f"{span(errors, '.3g')} (+/- {widths} at {percent(confidence)}), under that prior",
-            ),
+            ("Two-qubit gates", f"{gates}, {max(values('two_qubit_gates_max'))} at most"),
+            ("Predicted error", f"{error}, under that prior"),
             ("Saving", _saving(values("saving"))),
             ("Mitigation", phrases("mitigation") if calibration else None),
             ("Extrapolation", _extrapolation(values("gains"), values("predicted_systematic_errors"))),
-            (
-                "Pilot",
-                figure(
-                    "pilot_shots",
-                    ",",
-                    "shots run first and may move the gains; keep `collect --wait` running",
-                ),
-            ),
+            ("Pilot", figure("pilot_shots", ",", pilot)),
             ("Predicted bias", figure("predicted_biases", ".2g", "from noise in the measurement")),
             ("Truncation", figure("truncation_bounds", ".3g", "of bias at most, from the dropped terms")),
         ]
     )
 
 
+def _as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
 def _classical(status: Status) -> str | None:
-    values, errors = (
-        each if isinstance(each, list) else [each]
-        for each in (status.predicted_value, status.predicted_value_error)
-    )
+    values, errors = _as_list(status.predicted_value), _as_list(status.predicted_value_error)
     known = [value for value in values if value is not None]
     if not known:
         return None
-    error = max(each or 0.0 for each in errors)
+    error = max(bound or 0.0 for bound in errors)
     rounded = span((round(value, 12) + 0.0 for value in known), ".7g")
     if error > 1e-7 * max(map(abs, known)):
         ends = dict.fromkeys(to_error(value, error) for value in (min(known), max(known)))
         rounded = f"{' to '.join(ends)} +/- {error:.2g}"
-    rows = f" in {len(known)} of {len(values)} rows" * (len(known) < len(values))
+    rows = f" in {len(known)} of {len(values)} rows" if len(known) < len(values) else ""
     return f"{rounded}{rows} (classical and noiseless; no part of the estimate)"
 
 
@@ -111,25 +100,26 @@ def _assumed(figures: list[str]) -> str | None:
     return f"{', '.join(figures)}: the device lists none, so those of its kind stand in" if figures else None
 
 
-def _size(status: Status) -> str:
+def describe_size(status: Status) -> str:
     return f"{counted(status.terms, 'Pauli string')} on {counted(status.qubits, 'qubit')}"
 
 
 def _state_circuit(status: Status) -> str | None:
-    note = ", the light cone of what is measured" * ((status.state_qubits or 0) < status.qubits)
+    note = ", the light cone of what is measured" if (status.state_qubits or 0) < status.qubits else ""
     if status.light_cones > 1:
         note = f" at most, in each of {status.light_cones} light cones that share the terms"
     text = describe_circuit(status.state_qubits, status.state_two_qubit_gates, status.state_fidelity, note)
     lasting = f"; lasts {float(f'{status.state_seconds * 1e6:.3g}'):,g} us" if status.state_seconds else ""
-    return text and text + lasting + " (at the worst point)" * (status.points > 1)
+    return text and text + lasting + (" (at the worst point)" if status.points > 1 else "")
 
 
 def _shots(shots: list[int], calibration: int, controls: int) -> str:
-    each = f" in all, {span(shots, ',')} at each point" if len(shots) > 1 else ""
-    uses = [f"{calibration:,} calibrate"] * bool(calibration) + [f"{controls:,} run a control"] * bool(
-        controls
-    )
-    return f"{sum(shots):,}{each}" + f", of which {' and '.join(uses)}" * bool(uses)
+    text = f"{sum(shots):,}"
+    if len(shots) > 1:
+        text += f" in all, {span(shots, ',')} at each point"
+    uses = {"calibrate": calibration, "run a control": controls}
+    listed = " and ".join(f"{number:,} {use}" for use, number in uses.items() if number)
+    return f"{text}, of which {listed}" if listed else text
 
 
 def _saving(savings: list[float]) -> str | None:
@@ -137,5 +127,5 @@ def _saving(savings: list[float]) -> str | None:
         return None
     against = "qubit-wise grouping with equal shots"
     if max(savings) < 0.995 and min(savings) > 0:
-        return f"none: {span((1 / each for each in savings), ',.2f')} times the shots of {against}"
+        return f"none: {span((1 / saving for saving in savings), ',.2f')} times the shots of {against}"
     return f"{span(savings, ',.1f')} times fewer shots than {against}"

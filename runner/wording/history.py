@@ -7,22 +7,12 @@ from typing import TYPE_CHECKING
 from jobs.billing.money import dollars
 from runner.terminal import facts, table
 from runner.wording.digits import counted, duration, small, to_error
+from runner.wording.quotes import describe_cost
 
 if TYPE_CHECKING:
     from jobs.optimisation.history import History, Step
 
 _STEPS_SHOWN = 15
-
-
-def history_facts(found: History) -> list[tuple[str, str | None]]:
-    cap = "" if found.max_cost is None else f", under a cap of {dollars(found.max_cost)}"
-    return [
-        ("Optimisation", f"{counted(found.steps, 'step')} on {found.backend}; the latest is {found.state}"),
-        ("Jobs", f"{found.jobs:,}, with {counted(found.circuits, 'circuit')}"),
-        ("Shots", f"{found.shots:,}"),
-        ("Device time", duration(found.seconds) if found.seconds else None),
-        ("Cost", dollars(found.cost) + cap if found.cost or cap else None),
-    ]
 
 
 def step_rows(found: History) -> tuple[list[str], list[list[object]]]:
@@ -39,14 +29,21 @@ def describe_history(found: History) -> str:
     headings, rows = step_rows(found)
     hidden = len(rows) - _STEPS_SHOWN
     earlier = f"\n... after {hidden:,} earlier ones; `runner export` lists them all" if hidden > 0 else ""
-    return f"{facts(history_facts(found))}\n\n{table(headings, rows[-_STEPS_SHOWN:])}{earlier}"
+    totals = [
+        ("Optimisation", f"{counted(found.steps, 'step')} on {found.backend}; the latest is {found.state}"),
+        ("Jobs", f"{found.jobs:,}, with {counted(found.circuits, 'circuit')}"),
+        ("Shots", f"{found.shots:,}"),
+        ("Device time", duration(found.seconds) if found.seconds else None),
+        ("Cost", describe_cost(found.cost, found.max_cost)),
+    ]
+    return f"{facts(totals)}\n\n{table(headings, rows[-_STEPS_SHOWN:])}{earlier}"
 
 
 def _values(step: Step) -> tuple[str | None, str | None]:
-    known = [each for each in step.values if each["value"] is not None]
+    known = [entry for entry in step.values if entry["value"] is not None]
     if not known:
         return None, None
-    error = max(each["std_error"] for each in known)
-    ends = dict.fromkeys(to_error(pick(each["value"] for each in known), error) for pick in (min, max))
-    width = max(each["confidence_interval"][1] - each["value"] for each in known)
-    return " to ".join(ends) + f" ({len(known):,})" * (len(step.values) > 1), small(width)
+    error = max(entry["std_error"] for entry in known)
+    ends = dict.fromkeys(to_error(pick(entry["value"] for entry in known), error) for pick in (min, max))
+    width = max(entry["confidence_interval"][1] - entry["value"] for entry in known)
+    return " to ".join(ends) + (f" ({len(known):,})" if len(step.values) > 1 else ""), small(width)

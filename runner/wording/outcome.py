@@ -12,7 +12,7 @@ from jobs.billing.money import dollars
 from runner.output import parameter_headings
 from runner.terminal import facts, table
 from runner.wording.advice import command_line
-from runner.wording.digits import counted, percent, small, to_error
+from runner.wording.digits import counted, measured, percent, plural, small, to_error
 
 if TYPE_CHECKING:
     from jobs.results.rows import Result, Row
@@ -37,18 +37,16 @@ def describe_result(result: Result, folder: Path) -> str:
     rows, hidden = result.rows, len(result.missing) - _MISSING_SHOWN
     spent = f", for {dollars(result.cost)}" if result.cost else ""
     bias, bound = max(abs(row.predicted_bias) for row in rows), max(row.truncation_bound for row in rows)
+    biased = f"up to {bias:.2g}" if len(rows) > 1 else f"{bias:.2g}"
     common = [
         ("Mitigation", _mitigation(rows)),
-        ("Control" + "s" * (len(result.controls) > 1), describe_controls(result.controls)),
-        (
-            "Predicted bias",
-            f"{'up to ' * (len(rows) > 1)}{bias:.2g} from noise in the measurement" if bias else None,
-        ),
+        (plural("Control", len(result.controls)), describe_controls(result.controls)),
+        ("Predicted bias", f"{biased} from noise in the measurement" if bias else None),
         ("Truncation", f"{bound:.3g} of bias at most, beyond the error bar" if bound else None),
         ("Shots", f"{result.shots:,}{f' on {result.backend}' if result.backend else ''}{spent}"),
         ("Target", _target(result, folder)),
         ("Pending", counted(result.pending_jobs, "job") if result.pending_jobs else None),
-        *(("Missing", each) for each in result.missing[:_MISSING_SHOWN]),
+        *(("Missing", lack) for lack in result.missing[:_MISSING_SHOWN]),
         ("Missing", f"... and {hidden:,} more" if hidden > 0 else None),
     ]
     if len(rows) > 1:
@@ -61,13 +59,14 @@ def describe_controls(controls: Sequence[Mapping[str, Any]]) -> str | None:
     if not controls:
         return None
     worst = max(
-        controls, key=lambda each: (each["verdict"] == "failed", abs(each["value"] - each["expected"]))
+        controls,
+        key=lambda control: (control["verdict"] == "failed", abs(control["value"] - control["expected"])),
     )
-    found = f"{_measured(worst['value'], worst['std_error'])} for {worst['expected']:g}"
+    found = f"{measured(worst['value'], worst['std_error'])} for {worst['expected']:g}"
     words = {"held": "held", "failed": "FAILED", "too noisy": "too noisy to tell"}
     if len(controls) == 1:
         return f"{words[worst['verdict']]}: a circuit of known value, mitigated alike, gave {found}"
-    tally = Counter(each["verdict"] for each in controls)
+    tally = Counter(control["verdict"] for control in controls)
     listed = ", ".join(f"{tally[verdict]:,} {word}" for verdict, word in words.items() if tally[verdict])
     return f"{listed}; the furthest gave {found}"
 
@@ -96,53 +95,39 @@ def csv_table(result: Result) -> tuple[list[str], list[list[object]]]:
     return header, rows
 
 
-def _lines(row: Row, result: Result) -> list[tuple[str, str | None]]:
+def _lines(row: Row, result: Result) -> list[tuple[str, str]]:
     if row.value is None or row.std_error is None or row.confidence_interval is None:
         return [("Estimate", "none yet: a value is unbiased only once every setting has counts")]
     low, high = (to_error(end, row.std_error) for end in row.confidence_interval)
-    rounds = [
-        (f"Round {number}", f"{_measured(each['value'], each['std_error'])}, {_weighed(each)}")
-        for number, each in enumerate(row.rounds, 1)
-    ]
-    return [
-        (
-            "Estimate" + " so far" * (not result.complete),
-            f"{_measured(row.value, row.std_error)} (standard error)",
-        ),
+    rounds = [(f"Round {number}", _round(round_)) for number, round_ in enumerate(row.rounds, 1)]
+    title = "Estimate" if result.complete else "Estimate so far"
+    lines = [
+        (title, f"{measured(row.value, row.std_error)} (standard error)"),
         (f"{percent(result.confidence)} interval", f"{low} to {high}"),
         ("Error", f"{small(row.std_error)} achieved, {small(row.predicted_std_error)} predicted"),
-        (
-            "Systematic",
-            f"{small(row.systematic_error or 0)}, from the extrapolation; the interval includes it"
-            if row.gains
-            else None,
-        ),
-        *(rounds if len(rounds) > 1 else ()),
-        (
-            "Prepared",
-            f"{_measured(row.gains[0]['value'], row.gains[0]['std_error'])}, before extrapolation"
-            if row.gains
-            else None,
-        ),
-        (
-            "Raw",
-            None if row.raw_value is None else f"{_measured(row.raw_value, row.raw_std_error)}, unmitigated",
-        ),
     ]
+    if row.gains:
+        systematic = small(row.systematic_error or 0)
+        lines.append(("Systematic", f"{systematic}, from the extrapolation; the interval includes it"))
+    if len(rounds) > 1:
+        lines += rounds
+    if row.gains:
+        prepared = measured(row.gains[0]["value"], row.gains[0]["std_error"])
+        lines.append(("Prepared", f"{prepared}, before extrapolation"))
+    if row.raw_value is not None:
+        lines.append(("Raw", f"{measured(row.raw_value, row.raw_std_error)}, unmitigated"))
+    return lines
 
 
 def _mitigation(rows: Sequence[Row]) -> str | None:
-    if gains := sorted({each["gain"] for row in rows for each in row.gains}):
+    if gains := sorted({entry["gain"] for row in rows for entry in row.gains}):
         return f"readout corrected, and extrapolated to zero noise from gains {', '.join(map(str, gains))}"
     return _NOT_REMOVED if any(row.raw_value is not None for row in rows) else None
 
 
-def _weighed(round_: dict[str, float]) -> str:
-    return f"from {round_['shots']:,} shots, with share {round_['share']:.3f}"
-
-
-def _measured(value: float, error: float | None) -> str:
-    return f"{to_error(value, error or 0)} +/- {to_error(error or 0, error or 0)}"
+def _round(round_: dict[str, float]) -> str:
+    value = measured(round_["value"], round_["std_error"])
+    return f"{value}, from {round_['shots']:,} shots, with share {round_['share']:.3f}"
 
 
 def _table(result: Result) -> str:
@@ -184,13 +169,10 @@ def _target(result: Result, folder: Path) -> str | None:
         return f"{goal}: met"
     excess = max(high - low for low, high in missed) / (2 * result.precision) - 1
     by = f"{math.ceil(100 * excess):,}%"
-    where = (
-        f" in {len(missed):,} of {len(result.rows):,} rows, by up to {by}"
-        if len(result.rows) > 1
-        else f" by {by}"
-    )
+    several = f" in {len(missed):,} of {len(result.rows):,} rows, by up to {by}"
+    where = several if len(result.rows) > 1 else f" by {by}"
     if not more:
         return f"{goal}: missed{where}, because of the systematic error, which more shots would hardly reduce"
-    each = " at each point" * (result.rows[-1].point > 1)
+    per_point = " at each point" if result.rows[-1].point > 1 else ""
     advice = command_line("submit", folder, f"--shots {more}")
-    return f"{goal}: missed{where}; it needs about {more:,} more shots{each} ({advice})"
+    return f"{goal}: missed{where}; it needs about {more:,} more shots{per_point} ({advice})"

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from backends.protocol import Device
 from jobs.billing.money import Quote, dollars, rates
-from jobs.results.overview import Status
+from jobs.results.overview import JobLine, Status
 from runner.terminal import facts, table
 from runner.wording.digits import counted, duration
 from runner.wording.forecast import describe_circuit, describe_noise
@@ -21,7 +21,7 @@ def describe_quote(quote: Quote) -> str:
     """One fact on each line, as shown before the user is asked."""
     bounds = [f"{quote.max_shots:,} shots"] if quote.max_shots else []
     bounds += [] if quote.max_cost is None else [dollars(quote.max_cost)]
-    within = ", without asking again" + f", up to {' or '.join(bounds)} in all" * bool(bounds)
+    within = ", without asking again" + (f", up to {' or '.join(bounds)} in all" if bounds else "")
     circuit = describe_circuit(quote.state_qubits, quote.state_two_qubit_gates, quote.state_fidelity)
     return facts(
         [
@@ -62,15 +62,14 @@ def describe_cancellation(outcome: Cancellation) -> str:
     if not outcome.pending:
         return "No job is pending."
     lines = [f"Stopped {outcome.stopped:,} of {counted(outcome.pending, 'pending job')}."]
-    lines += [f"{counted(outcome.ended, 'job')} had already ended."] * bool(outcome.ended)
-    lines += [f"What ran before that is booked at {dollars(outcome.billed)}."] * bool(outcome.billed)
+    if outcome.ended:
+        lines.append(f"{counted(outcome.ended, 'job')} had already ended.")
+    if outcome.billed:
+        lines.append(f"What ran before that is booked at {dollars(outcome.billed)}.")
     if outcome.running:
         bound = "up to" if outcome.bounded else "an estimated"
-        reason = (
-            "could not be stopped"
-            if outcome.problem
-            else "may run yet, as the provider has not confirmed the stop"
-        )
+        unconfirmed = "may run yet, as the provider has not confirmed the stop"
+        reason = "could not be stopped" if outcome.problem else unconfirmed
         lines.append(
             f"{counted(outcome.running, 'job')} {reason}: {bound} {dollars(outcome.at_stake)} may still be billed."
         )
@@ -79,35 +78,42 @@ def describe_cancellation(outcome: Cancellation) -> str:
 
 def describe_jobs(status: Status) -> str:
     """The campaign's state, usage and cost, and a table of its jobs."""
-    jobs, seconds, shots = status.jobs, status.usage_seconds, status.usage_shots
-    usage = ([] if seconds is None else [duration(seconds)]) + (
-        [] if shots is None else [counted(shots, "shot")]
-    )
-    cap = "" if status.max_cost is None else f", under a cap of {dollars(status.max_cost)}"
+    jobs, usage = status.jobs, usage_figures(status)
     summary = facts(
         [
             ("State", status.state),
             ("Jobs", ", ".join(f"{number:,} {state}" for state, number in status.job_states.items())),
             ("Shots taken", f"{status.shots:,} of {status.planned_shots:,}" if jobs else None),
             ("Usage", f"{' and '.join(usage)}, as the provider reports it" if usage else None),
-            ("Cost", dollars(status.cost) + cap if status.cost or cap else None),
+            ("Cost", describe_cost(status.cost, status.max_cost)),
         ]
     )
     if not jobs:
         return summary
-    # When there are too many to show, those that need attention come before those that are done.
-    shown = sorted(sorted(jobs, key=lambda job: job.state == "done")[:_JOBS_SHOWN], key=lambda job: job.job)
+    shown = jobs_to_show(status, _JOBS_SHOWN)
     rows = [
-        (
-            job.job,
-            job.state,
-            f"{job.planned_shots:,}",
-            dollars(job.cost),
-            job.provider_id,
-            job.message,
-        )
+        (job.job, job.state, f"{job.planned_shots:,}", dollars(job.cost), job.provider_id, job.message)
         for job in shown
     ]
     hidden = len(jobs) - len(shown)
     rest = f"\n... and {hidden:,} more; `runner status --json` lists them all" if hidden else ""
     return f"{summary}\n\n{table(('job', 'state', 'shots', 'cost', 'id at the provider', ''), rows)}{rest}"
+
+
+def describe_cost(cost: float, max_cost: float | None) -> str | None:
+    if max_cost is not None:
+        return f"{dollars(cost)}, under a cap of {dollars(max_cost)}"
+    return dollars(cost) if cost else None
+
+
+def usage_figures(status: Status) -> list[str]:
+    """The time and the shots, as far as the provider has reported them."""
+    seconds, shots = status.usage_seconds, status.usage_shots
+    return ([] if seconds is None else [duration(seconds)]) + (
+        [] if shots is None else [counted(shots, "shot")]
+    )
+
+
+def jobs_to_show(status: Status, most: int) -> list[JobLine]:
+    """In order. Where not all fit, those that need attention are kept before those that are done."""
+    return sorted(sorted(status.jobs, key=lambda job: job.state == "done")[:most], key=lambda job: job.job)

@@ -20,7 +20,7 @@ def provider(monkeypatch):
         "rounds.recent",
     ):
         monkeypatch.setattr(import_module(f"jobs.{module}"), "time", clock)
-    monkeypatch.setattr("runner.api.functions.time", clock)
+    monkeypatch.setattr("runner.api.inputs.time", clock)
     real = import_module("jobs.link").open_backend
     monkeypatch.setattr("jobs.link.open_backend", lambda name: remote if name == "remote" else real(name))
     return remote

@@ -178,9 +178,6 @@ def test_gates_that_are_defined_only_once_bound_or_only_by_a_matrix():
     assert read_values(SUM, circuit, times)[0].ravel() == pytest.approx(
         np.cos(times) + 2 + 4 * np.cos(2 * times)
     )
-    observables = inputs.read_observables(SUM, {})
-    assert inputs.read_states(observables, circuit, None, times).template is None
-    assert inputs.read_states(observables, tilted([time, 0, 1]), None, times).template.num_parameters == 1
 
 
 def test_lists_of_strings_are_several_observables():

@@ -11,7 +11,7 @@ from qiskit import QuantumCircuit
 import runner
 from jobs.results.assemble import result
 from runner.report.axis import choose_axis, shifts, with_values
-from runner.report.curves import Series, interval_chart
+from runner.report.curves import Series, interval_plot
 from runner.report.frame import document
 from runner.report.markup import notices, section
 from runner.report.sites import families
@@ -205,7 +205,7 @@ def test_families_are_found_from_the_strings():
 def test_a_long_curve_stays_small_and_keeps_its_peak():
     steps, values = np.arange(20_000) / 1000, np.zeros(20_000)
     values[12_345], values[15_000:] = 5, np.nan
-    chart = interval_chart(MARKUP, "Energy", steps, [Series(MARKUP, values, 0.1)])
+    chart = interval_plot(MARKUP, "Energy", steps, [Series(MARKUP, values, 0.1)]).html()
     html = document(MARKUP, "running", [MARKUP, None], section("Progress", chart))
     page = Page(html)
     marks = page.charts[f"Energy against {MARKUP}"].marks("line measured")
@@ -218,7 +218,7 @@ def test_a_long_curve_stays_small_and_keeps_its_peak():
     "values", [[0, 0], [np.nan, np.nan], [1e-30, 3e-30], [1e30, 3e30], [-7.88, -7.88 + 1e-7]]
 )
 def test_ticks_tell_apart_values_of_any_size(values):
-    [chart] = Page(interval_chart("x", "y", [1, 1], [Series("v", values)])).charts.values()
+    [chart] = Page(interval_plot("x", "y", [1, 1], [Series("v", values)]).html()).charts.values()
     assert len(set(chart.ticks("y"))) == len(chart.ticks("y")) > 1
     known = np.array(values)[np.isfinite(values)]
     assert chart.marks("dots measured")[:, 1] == pytest.approx(known, abs=0.01 * (np.ptp(values) or 1))
