@@ -61,10 +61,8 @@ def compare(
     Raises:
         InputError: If an input is wrong, or every method refuses.
     """
-    choices = [with_method(options, method) for method in methods]
-    choices = list(
-        dict.fromkeys(choice if choice.groups == "auto" else with_defaults(choice) for choice in choices)
-    )
+    named = [with_method(options, method) for method in methods]
+    choices = dict.fromkeys(choice if choice.groups == "auto" else with_defaults(choice) for choice in named)
     loaded = readers.read_observable(path, **reader_options)
     state = state or (None if circuit else "ground")
     states = inputs.read_states([loaded], circuit, None if state == "mixed" and not circuit else state, None)

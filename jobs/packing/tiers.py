@@ -23,6 +23,8 @@ NUISANCE = 0.003
 _JOB_PIECES = 1000
 # Pieces are split to spread them over the run while they keep these shots, and a tier stays this small.
 _SPREAD_SHOTS, _SPREAD_PIECES = 128, 256
+# That is worth this part of the shots.
+_WORTH_SPREADING = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,9 +182,9 @@ class _Search:
         bins, extra = self.bins, self.bins.excess(tiers, self.variances)
         pieces, whole = bins.pieces(*tiers), bins.pieces(*unsplit)
         trouble = sum(map(bins.tier_jobs, tiers)) + whole / _JOB_PIECES
-        cost = (
-            extra + trouble * max(bins.job_shots / self.budget, NUISANCE) - (0.005 if pieces > whole else 0)
-        )
+        cost = extra + trouble * max(bins.job_shots / self.budget, NUISANCE)
+        if pieces > whole:
+            cost -= _WORTH_SPREADING
         return max(bins.shots(tiers) - self.budget, 0), np.ceil(max(extra - TOLERANCE, 0) * 200), cost
 
     def _spans(self, values: np.ndarray) -> np.ndarray:

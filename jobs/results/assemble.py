@@ -20,7 +20,7 @@ from jobs.storage.records import Header, Job, Point, Round, received
 from jobs.storage.reduction import cones_of, users_point
 from jobs.storage.store import Store
 from schedules.options import MOST_SHOTS, PlanOptions
-from schedules.pauli.bits import Ints
+from schedules.pauli.bits import Floats, Ints
 from schedules.progress import Progress, silent
 from schedules.schedule import Schedule
 from schedules.statistics.counts import Counts
@@ -47,9 +47,12 @@ def result(store: Store, progress: Progress = silent) -> Result:
         measured, lacking = _measured(store, header, own, jobs_of)
         missing += [f"point {point.id}: {lack}" if len(points) > 1 else lack for lack in lacking]
         shots = sum(round_shots(round_, jobs_of[round_.id]) for round_ in own)
-        total = combined(measured) if measured else None
-        rows += _rows(header, point, own, measured, total, shots)
-        if total is not None:
+        planned = _planned_rows(header, point, [round_ for round_, _ in measured] or own, shots)
+        if not measured:
+            rows += planned
+        else:
+            total = combined(measured)
+            rows += _with_values(planned, measured, total, header.options)
             covariance[point.id - 1] = total.covariance
             uses += _uses(measured, (users_point(point.id, cones) - 1) * len(header.names))
             at_points += [(warning, point.id) for warning in total.warnings]
@@ -111,20 +114,17 @@ def _uses(measured: list[tuple[Round, Estimate]], first: int) -> list[Use]:
     ]
 
 
-def _rows(
-    header: Header,
-    point: Point,
-    rounds: list[Round],
-    measured: list[tuple[Round, Estimate]],
-    total: Estimate | None,
-    shots: int,
-) -> list[Row]:
-    used = [round_ for round_, _ in measured] or rounds
-    shares = np.array([round_.share for round_ in used]) / sum(round_.share for round_ in used)
+def _shares(rounds: list[Round]) -> Floats:
+    return np.array([round_.share for round_ in rounds]) / sum(round_.share for round_ in rounds)
+
+
+def _planned_rows(header: Header, point: Point, used: list[Round], shots: int) -> list[Row]:
+    """A point's rows, with what the rounds that are `used` predict."""
+    shares = _shares(used)
     predicted = np.sqrt(shares**2 @ np.array([round_.summary.predicted_variances for round_ in used]))
     bias = shares @ np.array([round_.summary.predicted_biases for round_ in used])
     bound = shares @ np.array([round_.summary.truncation_bounds for round_ in used])
-    rows = [
+    return [
         Row(
             point=point.id,
             parameters=dict(zip(header.parameter_names, point.parameters, strict=True)),
@@ -136,12 +136,16 @@ def _rows(
         )
         for index, name in enumerate(header.names)
     ]
-    if total is None:
-        return rows
-    estimates = [estimate for _, estimate in measured]
-    widths, agree = total.half_widths(header.options.confidence), _agree(estimates)
-    more = shots_lacking(total, header.options, estimates[-1].shots / shares[-1])
-    mitigated = any(round_.summary.calibrations for round_ in used)
+
+
+def _with_values(
+    planned: list[Row], measured: list[tuple[Round, Estimate]], total: Estimate, options: PlanOptions
+) -> list[Row]:
+    rows, estimates = list(planned), [estimate for _, estimate in measured]
+    shares = _shares([round_ for round_, _ in measured])
+    widths, agree = total.half_widths(options.confidence), _agree(estimates)
+    more = shots_lacking(total, options, estimates[-1].shots / shares[-1])
+    mitigated = any(round_.summary.calibrations for round_, _ in measured)
     for index, row in enumerate(rows):
         value, width = float(total.values[index]), float(widths[index])
         rows[index] = replace(
@@ -231,9 +235,8 @@ def _at_points(warnings: list[tuple[str, int]], points: int) -> list[str]:
 
 
 def _debt(job: Job) -> str:
-    return (
-        f"job {job.id} left {len(job.missing):,} of {job.circuits:,} circuits undone. {job.message}".strip()
-    )
+    undone = f"{len(job.missing):,} of {job.circuits:,} circuits undone"
+    return f"job {job.id} left {undone}. {job.message}".strip()
 
 
 def _warnings(rows: list[Row], jobs: list[Job], points: int) -> list[str]:

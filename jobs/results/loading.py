@@ -62,9 +62,8 @@ def job_readings(store: Store, job: Job) -> list[tuple[Source, Reading]]:
     if job.counts is None:
         return []
     pieces = load_pieces(store, job)
-    designs = np.column_stack(
-        [pieces.shots, pieces.twirls, np.full(len(pieces), job.id * job.drifts), pieces.excited]
-    ).tolist()
+    batch = np.full(len(pieces), job.id if job.drifts else 0)
+    designs = np.column_stack([pieces.shots, pieces.twirls, batch, pieces.excited]).tolist()
     read = zip(pieces.sources, pieces.flips, codec.decode_counts(store.get(job.counts)), designs, strict=True)
     return [
         (source, (counts.flipped(flips[: counts.qubits]) if flips.any() else counts, design))
@@ -119,9 +118,8 @@ def _estimate(store: Store, round_: Round, jobs: list[Job]) -> Estimate | None:
     if aged and isinstance(readout := counts[part], TwirledCounts):
         age = max(job.ended or 0 for job in jobs) - codec.decode_earlier(store.get(round_.earlier))[2]
         found = with_age(found, part, readout, age)
-    calibrations = {
-        influence.part: seen for influence in found.influences if (seen := counts[influence.part])
-    }
+    parts = [influence.part for influence in found.influences]
+    calibrations = {part: seen for part in parts if (seen := counts[part])}
     return replace(found, shots=round_shots(round_, jobs), calibrations=calibrations)
 
 

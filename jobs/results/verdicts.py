@@ -16,6 +16,7 @@ _REMEDIES = (
 
 def judged(found: Sequence[tuple[int, str, Control]]) -> tuple[list[dict[str, Any]], list[str]]:
     """The entries of `Result.controls`, and any warnings, from each (point, observable, control)."""
+    failing = failures([control for *_, control in found])
     entries: list[dict[str, Any]] = [
         {
             "kind": "clifford twin",
@@ -26,10 +27,12 @@ def judged(found: Sequence[tuple[int, str, Control]]) -> tuple[list[dict[str, An
             "point": point,
             "observable": name,
         }
-        for (point, name, control), failed in zip(
-            found, failures([control for *_, control in found]), strict=True
-        )
+        for (point, name, control), failed in zip(found, failing, strict=True)
     ]
+    return entries, _warnings(entries)
+
+
+def _warnings(entries: list[dict[str, Any]]) -> list[str]:
     warnings = []
     if failed := [entry for entry in entries if entry["verdict"] == "failed"]:
         worst = max(failed, key=lambda entry: abs(entry["value"] - 1))
@@ -46,4 +49,4 @@ def judged(found: Sequence[tuple[int, str, Control]]) -> tuple[list[dict[str, An
             f"the controls are too noisy (+/- {best:.2g}) to tell whether the extrapolation is sound, so its "
             "systematic error is mostly assumed: more shots would tell"
         )
-    return entries, warnings
+    return warnings

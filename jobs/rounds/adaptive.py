@@ -115,9 +115,8 @@ class _AdaptiveFollowUp(FollowUp):
     def last_round(self) -> bool:
         """After the trial: the same plan, with the shots that its measured variance calls for."""
         trial, quantile = self.estimates[-1], NormalDist().inv_cdf((1 + self.confidence) / 2)
-        goals = [
-            statistical_goal(self.precision, width) for width in trial.systematic_widths(self.confidence)
-        ]
+        systematic = trial.systematic_widths(self.confidence)
+        goals = [statistical_goal(self.precision, width) for width in systematic]
         target = (np.array(goals) / quantile * (self.shares.sum() + self.rest)) ** 2
         used = self.shares**2 @ np.array([estimate.variances for estimate in self.estimates])
         allowed = np.maximum(target - used, target * self.rest / 2)

@@ -124,14 +124,12 @@ def plan_round(store: Store, header: Header, point: Point, shots: int) -> tuple[
     """A further round of `shots` shots for the point as it is now placed. It has its id, but is not yet saved."""
     from schedules.pipeline import plan_schedule
 
-    options = options_for(
-        problem_at(store, header, point.id), store.next_id(Round), shots=shots, precision=None
-    )
+    problem, draw = problem_at(store, header, point.id), store.next_id(Round)
     latest = [round_ for round_ in store.rounds() if round_.point == point.id][-1]
     decay = planned_schedule(store, latest).decay
     schedule = plan_schedule(
         load_observables(store, header, point.id),
-        options,
+        options_for(problem, draw, shots=shots, precision=None),
         state=_proxy_of(store, header, point),
         layout=layout_of(store, header, point),
         noise=noise_of(store, header, point, decay.scale if decay else None),

@@ -27,7 +27,7 @@ from jobs.rounds.recent import RecentCalibrations
 from jobs.rounds.relocation import Inspector, relocate, renew_placement
 from jobs.rounds.top_up import redrawn
 from jobs.rounds.writer import Writer, too_few
-from jobs.storage.lifecycle import campaign_state, live_rounds, owed, tied_work
+from jobs.storage.lifecycle import campaign_state, live_rounds, owed, rounds_at, tied_work
 from jobs.storage.log import logger
 from jobs.storage.pieces import total_shots
 from jobs.storage.problems import problems_of
@@ -108,13 +108,8 @@ def write_order(store: Store, link: Link, device: Device, order: Order, progress
     written = writer.finish(order.recent)
     if not fresh:
         written += _relocated_jobs(store, header, link, device)
-    if written and device.status != "online":
-        logger.warning("%s is %s, so the jobs may have to wait.", device.name, device.status)
-    if any(map(is_tight, written)):
-        logger.warning(
-            "Warning: --max-cost leaves little room. A job that outruns its estimated time is stopped, "
-            "and is paid for without bringing shots."
-        )
+    if written:
+        _warn_of_risks(device, written)
     return written
 
 
@@ -144,6 +139,16 @@ def quote_unsent(store: Store, change: str | None) -> Quote:
         account=stored_device(header).account,
         change=change,
     )
+
+
+def _warn_of_risks(device: Device, written: list[Job]) -> None:
+    if device.status != "online":
+        logger.warning("%s is %s, so the jobs may have to wait.", device.name, device.status)
+    if any(map(is_tight, written)):
+        logger.warning(
+            "Warning: --max-cost leaves little room. A job that outruns its estimated time is stopped, "
+            "and is paid for without bringing shots."
+        )
 
 
 def _check_unchanged(header: Header, device: Device, link: Link, order: Order) -> None:
@@ -185,9 +190,8 @@ def _plan_for_device(
     if not same_device or not all(point.compiled_state for point in store.points()):
         place_states(store, header, link.backend)
     planned = {round_.point: round_ for round_ in live_rounds(store.rounds())}
-    if not reason and any(
-        planned[point.id].layout != layout_key(store, header, point) for point in store.points()
-    ):
+    outdated = (planned[point.id].layout != layout_key(store, header, point) for point in store.points())
+    if not reason and any(outdated):
         reason = "the plan was not made for this device as it is now"
     if reason:
         method = header.options.groups
@@ -286,7 +290,7 @@ def _further_jobs(store: Store, header: Header, link: Link, device: Device, orde
         header.added = order.shots
         renew_placement(store, header, link, device)
         for point in store.points():
-            last = [round_ for round_ in live_rounds(rounds) if round_.point == point.id][-1]
+            last = rounds_at(rounds, point.id)[-1]
             if last.shots:
                 _add_shots(writer, point, last, order.shots)
         return writer

@@ -26,10 +26,8 @@ def conclude_pilot(store: Store, round_: Round, jobs: list[Job], device: Device)
         # Rounds that share a pilot share their control too, and so their gains.
         first = planned_schedule(store, store.rounds()[lender - 1])
         schedule = with_gains(planned, first.info.gains[1], first.decay.scale if first.decay else 1)
-    compiled = codec.decode_experiments(store.get(round_.experiments))
-    compiled = [
-        replace(old, gain=new.gain) for old, new in zip(compiled, schedule.experiments(), strict=True)
-    ]
+    before = codec.decode_experiments(store.get(round_.experiments))
+    compiled = [replace(old, gain=new.gain) for old, new in zip(before, schedule.experiments(), strict=True)]
     with store.transaction():
         round_.schedule = store.put(codec.encode_schedule(schedule))
         round_.experiments = store.put(codec.encode_experiments(compiled))

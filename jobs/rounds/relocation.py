@@ -29,7 +29,7 @@ from jobs.rounds.placement import compile_for, state_figures
 from jobs.rounds.requests import Circuits
 from jobs.rounds.writer import Writer, resized
 from jobs.storage import codec
-from jobs.storage.lifecycle import live_rounds, lost_shots
+from jobs.storage.lifecycle import live_rounds, lost_shots, rounds_at
 from jobs.storage.log import log
 from jobs.storage.pieces import Pieces, total_shots
 from jobs.storage.records import Header, Job, Point, Round
@@ -162,10 +162,8 @@ def _move(
                 f"on {header.backend}, {_listed(faults)}. The {taken:,} shots that were paid for give no estimate "
                 "alone, so the work must be bought again: `runner submit` shows the price and asks"
             )
-    added, room = 0, writer.room() / left
-    if shots >= least and (
-        new := _new_round(writer, point, round_, shots, least, room, optional=bool(worth))
-    ):
+    added, room, optional = 0, writer.room() / left, bool(worth)
+    if shots >= least and (new := _new_round(writer, point, round_, shots, least, room, optional=optional)):
         fresh, schedule, packed = new
         added = total_shots(packed)
         fresh.share, fresh.final = share * added / (worth + added), round_.final
@@ -214,8 +212,7 @@ def _new_round(
 ) -> tuple[Round, Schedule, list[Pieces]] | None:
     """With as many of `shots` as fit in `room` dollars, down to `least`. None if an `optional` one needs more shots."""
     store, header = writer.store, writer.header
-    first = min(round_.id for round_ in live_rounds(store.rounds()) if round_.point == point.id)
-    if header.adaptive and old.id != first:
+    if header.adaptive and old.id != rounds_at(store.rounds(), point.id)[0].id:
         # It was planned from counts, which tell more than the prior does.
         schedule = planned_schedule(store, old)
         round_ = new_round(store, header, point, schedule)
@@ -242,7 +239,7 @@ def _new_round(
 def _spare_shots(writer: Writer, point: Point) -> int:
     """Those under the campaign's ceiling that no round of the point has been given."""
     rounds = writer.store.rounds()
-    given = sum(sum(round_.shots) for round_ in live_rounds(rounds) if round_.point == point.id)
+    given = sum(sum(round_.shots) for round_ in rounds_at(rounds, point.id))
     return max((writer.header.ceiling or 0) - given - lost_shots(point, rounds, writer.earlier), 0)
 
 

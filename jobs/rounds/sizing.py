@@ -86,9 +86,8 @@ class Sizer:
         typical = [self._typical[key] for key in keys]
         demands = [replace(demand, size=math.ceil(_TWIRL_MARGIN * demand.size)) for demand in typical]
         near_bytes = sum(demand.size for demand in demands) > (limits.max_bytes or math.inf)
-        if near_bytes or _TWIRL_MARGIN * max(demand.gates for demand in demands) > (
-            limits.max_gates or math.inf
-        ):
+        near_gates = _TWIRL_MARGIN * max(demand.gates for demand in demands) > (limits.max_gates or math.inf)
+        if near_bytes or near_gates:
             demands = self._measure(pieces)
         _check_circuits(self._device, demands)
         return demands

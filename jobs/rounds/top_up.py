@@ -13,7 +13,7 @@ from jobs.results.assemble import combined, shots_lacking
 from jobs.results.loading import planned_schedule, round_estimate
 from jobs.rounds.first import plan_round
 from jobs.rounds.writer import Writer
-from jobs.storage.lifecycle import live_rounds, lost_shots
+from jobs.storage.lifecycle import live_rounds, lost_shots, rounds_at
 from jobs.storage.log import log
 from jobs.storage.pieces import Pieces, total_shots
 from jobs.storage.problems import problem_at
@@ -48,10 +48,10 @@ def lacking(store: Store, header: Header, rounds: Sequence[Round], jobs: list[Jo
 
 def close_finished(store: Store, header: Header, points: list[Point], jobs: list[Job]) -> list[Point]:
     """Close those of `points`, which have all their counts, that need nothing more. Returns the others."""
-    rounds, left = live_rounds(store.rounds()) if points else [], []
+    rounds, left = store.rounds() if points else [], []
     with store.transaction():
         for point in points:
-            own = [round_ for round_ in rounds if round_.point == point.id]
+            own = rounds_at(rounds, point.id)
             point.closed = own[-1].final and not lacking(store, header, own, jobs)
             if point.closed:
                 store.save(point)
@@ -82,7 +82,7 @@ class FollowUp:
         self.store, self.header = writer.store, writer.header
         rounds = self.store.rounds()
         live = live_rounds(rounds)
-        self.rounds = [round_ for round_ in live if round_.point == point.id]
+        self.rounds = rounds_at(rounds, point.id)
         self.last = self.rounds[-1]
         self.schedule = planned_schedule(self.store, self.last)
         self.given = sum(sum(round_.shots) for round_ in self.rounds)

@@ -187,9 +187,8 @@ class Writer:
             ahead = np.where(np.isin(range(len(work.wanted)), parts), work.wanted, 0)
             if ahead.any():
                 pilots.append(replace(work, wanted=ahead, budget=int(ahead.sum())))
-            rest.append(
-                replace(work, wanted=work.wanted - ahead, budget=int(work.budget * slack - ahead.sum()))
-            )
+            remaining = int(work.budget * slack - ahead.sum())
+            rest.append(replace(work, wanted=work.wanted - ahead, budget=remaining))
         first = self._packed(pilots) if pilots else []
         budget = sum(int(work.budget * slack) for work in works)
         unused = sum(work.budget for work in pilots) - total_shots(first)

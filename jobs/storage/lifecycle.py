@@ -18,6 +18,11 @@ def live_rounds(rounds: Sequence[Round]) -> list[Round]:
     return [round_ for round_ in rounds if not round_.withdrawn]
 
 
+def rounds_at(rounds: Sequence[Round], point: int) -> list[Round]:
+    """The live rounds of one point."""
+    return [round_ for round_ in live_rounds(rounds) if round_.point == point]
+
+
 def owed(rounds: list[Round], jobs: list[Job]) -> list[Job]:
     """Jobs that ended with pieces missing, which no later job has taken up."""
     parents = {job.parent for job in jobs}

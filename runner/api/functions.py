@@ -242,15 +242,13 @@ def open_or_plan(
             logger.info("The campaign in %s has these inputs and options already.", folder)
             return Campaign(existing, link)
         check_vacant(folder, existing)
-    earlier = start_from(start._store) if start else None
-    like = blank = None
     if link is not None:
-        if start and start._link and (start._link.source is backend or start._link.source == backend):
-            link = start._link if start._link.options == link.options else link
+        link = _reused(link, start._link if start else None)
         remember_device(store, header, link, link.describe())
-        if earlier and start and start._store.campaign().backend == header.backend:
-            like = earlier.state
-        blank = _blank(observables.qubits) if stateless else None
+    earlier = start_from(start._store) if start else None
+    same_device = link and start and start._store.campaign().backend == header.backend
+    like = earlier.state if earlier and same_device else None
+    blank = _blank(observables.qubits) if link and stateless else None
     with shown(progress) as showing:
         plan_campaign(store, header, link, showing, start=earlier, like=like, blank=blank)
     if link is not None:
@@ -259,6 +257,12 @@ def open_or_plan(
     campaign = Campaign(install(store, folder) if folder else store, link)
     warn(campaign._store, campaign._warned)
     return campaign
+
+
+def _reused(link: Link, earlier: Link | None) -> Link:
+    """The `earlier` one, whose backend is open already, if it leads to the same with the same options."""
+    same = earlier is not None and (earlier.source is link.source or earlier.source == link.source)
+    return earlier if earlier and same and earlier.options == link.options else link
 
 
 def _labelled_alike(first: Store, second: Store) -> bool:

@@ -44,9 +44,8 @@ class Sources:
     def by_role(self) -> list[tuple[str, Any]]:
         """(role, source) for each input, with None for a role that has none."""
         observables = [("observable", source) for _, source in several(self.observable)]
-        circuits = [
-            ("circuit", circuit) for circuit in (self.circuit if is_list(self.circuit) else [self.circuit])
-        ]
+        listed = self.circuit if is_list(self.circuit) else [self.circuit]
+        circuits = [("circuit", circuit) for circuit in listed]
         return [*observables, *circuits, ("state", self.state), ("parameters", self.parameters)]
 
 
@@ -75,9 +74,8 @@ def read_problem(sources: Sources, keywords: Mapping[str, Any]) -> tuple[Store, 
     store, options = Store.in_memory(), _plan_options(keywords)
     loaded = read_observables(sources.observable, given(keywords, ReaderKeywords))
     states = read_states(loaded, sources.circuit, sources.state, sources.parameters)
-    reference = options.reference or next(
-        (observable.reference for observable in loaded if observable.reference), None
-    )
+    references = [options.reference, *(observable.reference for observable in loaded)]
+    reference = next(filter(None, references), None)
     narrow = max(observable.observable.qubits for observable in loaded)
     options = replace(options, reference=widened(reference, narrow, states.observables.qubits))
     for values, preparation in zip(states.parameters, states.preparations, strict=True):
@@ -187,9 +185,8 @@ def read_states(
     else:
         amplitudes = readers.read_statevector(state)
     preparation = Preparation.from_statevector(amplitudes)
-    return States(
-        ObservableSet.of([observable.padded(preparation.qubits) for observable in bare]), [preparation]
-    )
+    padded = [observable.padded(preparation.qubits) for observable in bare]
+    return States(ObservableSet.of(padded), [preparation])
 
 
 def keep(store: Store, role: str, source: Any) -> list[dict[str, Any]]:

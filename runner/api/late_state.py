@@ -5,10 +5,12 @@ from typing import Any
 
 from jobs.rounds.cones import reduce_problem, restore_problem
 from jobs.storage import codec
+from jobs.storage.records import Point
 from jobs.storage.reduction import reduction_of
 from jobs.storage.store import Store
 from runner.api import inputs
 from schedules.errors import InputError
+from schedules.options import PlanOptions
 
 
 def supply_state(store: Store, circuit: Any, state: Any) -> str | None:
@@ -43,13 +45,8 @@ def supply_state(store: Store, circuit: Any, state: Any) -> str | None:
             "this campaign's terms are shared among the light cones of its circuit: plan again to change it"
         )
     restore_problem(store, header)
-    options, reason = header.options, None
-    if point.preparation is not None:
-        reason = "the state is another one"
-    elif states.observables.qubits != before.qubits:
-        reason = f"the state has {states.observables.qubits} qubits"
-    elif (options.groups, options.prior, options.reference) == ("auto", "auto", None):
-        reason = "the plan had no prior, and the state gives one"
+    options = header.options
+    reason = _reason_to_plan_again(options, point, before.qubits, states.observables.qubits)
     if reason:
         header.observables = store.put(codec.encode_observables(states.observables))
         reference = inputs.widened(options.reference, before.qubits, states.observables.qubits)
@@ -65,3 +62,13 @@ def supply_state(store: Store, circuit: Any, state: Any) -> str | None:
         reason = reason or "the observables depend on only a part of the state circuit"
     store.save(header)
     return reason
+
+
+def _reason_to_plan_again(options: PlanOptions, point: Point, planned_qubits: int, qubits: int) -> str | None:
+    if point.preparation is not None:
+        return "the state is another one"
+    if qubits != planned_qubits:
+        return f"the state has {qubits} qubits"
+    if (options.groups, options.prior, options.reference) == ("auto", "auto", None):
+        return "the plan had no prior, and the state gives one"
+    return None

@@ -79,9 +79,7 @@ def coerce(pub: EstimatorPubLike, precision: float) -> tuple[EstimatorPub, list[
             logger.warning(
                 "Warning: Qiskit has dropped any term under 1e-8 from this pub; give it as a tuple to keep them."
             )
-        return coerced, [
-            _observable(source) for source in coerced.observables.sparse_observables_array().flat
-        ]
+        return coerced, list(map(_observable, coerced.observables.sparse_observables_array().flat))
     array = object_array(pub[1], list_types=(PauliList,))
     observables = [_observable(source) for source in array.flat]
     for index, observable in zip(np.ndindex(array.shape), observables, strict=True):

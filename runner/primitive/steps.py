@@ -265,9 +265,8 @@ class Optimisation:
             with store.transaction():
                 quote = place_order(store, self._link, device, order, arguments.confirm, progress, set())
                 if left is not None:
-                    wanted = max(
-                        sum(map(cost_limit, store.jobs())), MOST_ATTEMPTS * (quote.cost + quote.spent)
-                    )
+                    with_retries = MOST_ATTEMPTS * (quote.cost + quote.spent)
+                    wanted = max(sum(map(cost_limit, store.jobs())), with_retries)
                     store.save(replace(store.campaign(), max_cost=min(left, wanted)))
             return quote
 

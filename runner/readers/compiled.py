@@ -48,9 +48,8 @@ def keep_physical(observables: Sequence[Observable], circuit: QuantumCircuit) ->
     """
     if circuit.layout is not None:
         positions = set(circuit.layout.final_index_layout())
-        if len(positions) == circuit.num_qubits or any(
-            support(observable) - positions for observable in observables
-        ):
+        spare_used = any(support(observable) - positions for observable in observables)
+        if len(positions) == circuit.num_qubits or spare_used:
             wires = {qubit: index for index, qubit in enumerate(circuit.qubits)}
             circuit._layout = TranspileLayout(Layout(wires), wires, None, len(wires), list(wires))
 

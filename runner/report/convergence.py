@@ -27,7 +27,7 @@ def convergence(rounds: list[Sample], shares: list[float], whole: Estimate) -> l
     rng = np.random.default_rng(0)
     steps = [whole]
     for _ in range(_STEPS):
-        rounds = [(_fewer_draws if sample[0].randomized else _fewer_shots)(sample, rng) for sample in rounds]
+        rounds = [_fewer_shots(sample, rng) for sample in rounds]
         try:
             step = combine([estimate(*sample) for sample in rounds], shares)
         except RunnerError:
@@ -41,6 +41,8 @@ def convergence(rounds: list[Sample], shares: list[float], whole: Estimate) -> l
 
 def _fewer_shots(sample: Sample, rng: np.random.Generator) -> Sample:
     schedule, counts = sample
+    if schedule.randomized:
+        return _fewer_draws(sample, rng)
     return schedule, [_thinned(part, _KEPT, rng) for part in counts]
 
 

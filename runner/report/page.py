@@ -8,7 +8,7 @@ from jobs.results.assemble import result
 from jobs.results.overview import RoundLine, Status, status
 from jobs.results.rows import Result
 from jobs.storage.codec import decode_observables
-from jobs.storage.lifecycle import live_rounds
+from jobs.storage.lifecycle import rounds_at
 from jobs.storage.reduction import cones_of
 from jobs.storage.store import Store
 from runner.report import provenance, series, summary
@@ -54,7 +54,7 @@ def render(
             gates = [state.figures.two_qubit_gates if state.figures else 0 for state in points]
             angles = given[:, [name != "circuit" for name in own]]
             point, reason = readings.telling_point(gates, angles)
-        rounds = [round_ for round_ in live_rounds(store.rounds()) if round_.point == point]
+        rounds = rounds_at(store.rounds(), point)
         analysis = analyse(store, rounds, jobs)
         latest = [line for line in overview.rounds if line.point == point][-1]
         circuits = provenance.circuits(store, rounds[-1], latest)
@@ -111,9 +111,9 @@ def _depth(
     for place, index in enumerate(readings.telling_observables(latest.point, _MOST_IN_DEPTH)):
         sections = observable_sections(analysis, rows[index], index, outcome.confidence, latest)
         title = rows[index].observable + (f" at point {latest.point}" if overview.points > 1 else "")
-        parts.append(
-            folded(title, sections, kind="depth", shown=not place) if len(outcome.rows) > 1 else sections
-        )
+        if len(outcome.rows) > 1:
+            sections = folded(title, sections, kind="depth", shown=not place)
+        parts.append(sections)
     if len(rows) > len(parts):
         parts.append(
             note(f"Only {len(parts)} of {len(rows):,} observables are examined, the least certain first.")

@@ -97,7 +97,6 @@ class Readings:
 
     def telling_observables(self, point: int, most: int) -> list[int]:
         """At `most` so many: first any whose control failed, and the least certain if not all have room."""
-        errors = (
-            np.nan_to_num(self.errors[point - 1]) if len(self.names) > most else np.zeros(len(self.names))
-        )
+        crowded = len(self.names) > most
+        errors = np.nan_to_num(self.errors[point - 1]) if crowded else np.zeros(len(self.names))
         return np.lexsort((-errors, ~self.failed[point - 1]))[:most].tolist()

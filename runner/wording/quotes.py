@@ -109,9 +109,8 @@ def describe_cost(cost: float, max_cost: float | None) -> str | None:
 def usage_figures(status: Status) -> list[str]:
     """The time and the shots, as far as the provider has reported them."""
     seconds, shots = status.usage_seconds, status.usage_shots
-    return ([] if seconds is None else [duration(seconds)]) + (
-        [] if shots is None else [counted(shots, "shot")]
-    )
+    figures = [] if seconds is None else [duration(seconds)]
+    return figures if shots is None else [*figures, counted(shots, "shot")]
 
 
 def jobs_to_show(status: Status, most: int) -> list[JobLine]:
