@@ -105,10 +105,7 @@ def _job_row(job: JobLine, status: Status, several_rounds: bool) -> list[object]
 def provenance(store: Store, header: Header, rounds: list[Round]) -> Markup:
     defaults = asdict(PlanOptions())
     options = {name: value for name, value in asdict(header.options).items() if value != defaults.get(name)}
-    flags = [
-        f"--{name.replace('_', '-')}" + ("" if value is True else f" {value}")
-        for name, value in (options | header.backend_options).items()
-    ]
+    flags = [_flag(name, value) for name, value in (options | header.backend_options).items()]
     if header.adaptive:
         flags.append("--adaptive")
     used = [header.versions, *(round_.versions for round_ in rounds)]
@@ -126,6 +123,13 @@ def provenance(store: Store, header: Header, rounds: list[Round]) -> Markup:
         ("Versions", ", ".join(f"{name} {version}" for name, version in versions)),
     ]
     return section("Provenance", facts(listed))
+
+
+def _flag(name: str, value: object) -> str:
+    flag = name.replace("_", "-")
+    if isinstance(value, bool):
+        return f"--{flag}" if value else f"--no-{flag}"
+    return f"--{flag} {value}"
 
 
 def _inputs(store: Store, entries: list[dict[str, Any]]) -> Markup:

@@ -122,3 +122,7 @@ def test_convergence_is_what_smaller_runs_would_give(estimator):
         assert unit_variances == pytest.approx([unit_variances[-1]] * len(steps), rel=0.3)
         scores += [(step.values[0] - EXACT) / step.variances[0] ** 0.5 for step in steps]
     assert 0.7 < np.sqrt(np.mean(np.square(scores))) < 1.3
+
+
+def test_an_option_that_is_turned_off_is_listed_as_its_flag():
+    assert "--no-controls" in page_of(planned(None, target="ideal", controls=False)).text
