@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 from functools import cache, lru_cache
-from itertools import accumulate, chain
+from itertools import chain
 from typing import Any, TextIO
 
 import numpy as np
@@ -18,7 +18,9 @@ from jobs.storage.records import Round
 from jobs.storage.reduction import cones_of, reduction_of, users_point
 from jobs.storage.store import Store
 from schedules.errors import InputError
+from schedules.pauli.conjugation import parities
 from schedules.schedule import Schedule
+from schedules.statistics.expectation import term_values
 
 
 def select_rounds(store: Store, point: int | None, number: int | None) -> list[Round]:
@@ -31,10 +33,10 @@ def select_rounds(store: Store, point: int | None, number: int | None) -> list[R
     numbers, points = round_numbers(rounds), len(store.points()) // max(len(cones), 1)
     if point is not None and not 1 <= point <= points:
         raise InputError(f"there is no point {point}: this campaign has {points}, counted from 1")
-    of_point = [each for each in live_rounds(rounds) if point in (None, users_point(each.point, cones))]
-    chosen = [each for each in of_point if number in (None, numbers[each.id])]
+    of_point = [round_ for round_ in live_rounds(rounds) if point in (None, users_point(round_.point, cones))]
+    chosen = [round_ for round_ in of_point if number in (None, numbers[round_.id])]
     if not chosen:
-        most = max(numbers[each.id] for each in of_point)
+        most = max(numbers[round_.id] for round_ in of_point)
         raise InputError(f"there is no round {number}: this campaign has {most}, counted from 1")
     return chosen
 
@@ -47,12 +49,11 @@ def write_schedule(store: Store, round_: Round, file: TextIO) -> None:
     """
     header = store.campaign()
     schedules = [
-        users_schedule(load_schedule(store, each), reduction_of(store, header, each.point))
-        for each in _of_each_cone(store, round_)
+        users_schedule(load_schedule(store, other), reduction_of(store, header, other.point))
+        for other in _of_each_cone(store, round_)
     ]
-    errors = np.sqrt(sum(each.predicted_variances() for each in schedules)).tolist()
+    errors = np.sqrt(sum(schedule.predicted_variances() for schedule in schedules)).tolist()
     constants = schedules[0].observables.constants.tolist()
-    offsets = [*accumulate((len(each.settings) for each in schedules), initial=0)]
     facts = {
         "qubits": schedules[0].qubits,
         "constant": constants[0],
@@ -63,25 +64,8 @@ def write_schedule(store: Store, round_: Round, file: TextIO) -> None:
         "point": users_point(round_.point, cones_of(store, header)),
         "round": round_numbers(store.rounds())[round_.id],
         "estimator": "horvitz-thompson" if schedules[0].randomized else "deterministic",
-        "calibrations": [
-            {"shots": each.shots, "setting": None if each.setting is None else offset + each.setting}
-            for schedule, offset in zip(schedules, offsets, strict=False)
-            for each in schedule.calibrations
-        ],
+        **_mitigation(schedules),
     }
-    amplifications = [
-        {"shots": each.shots, "setting": offset + each.setting, "gain": each.gain}
-        for schedule, offset in zip(schedules, offsets, strict=False)
-        for each in schedule.amplifications
-    ]
-    if amplifications:
-        facts["amplifications"] = amplifications
-        facts["probes"] = [
-            {"shots": each.shots, "kind": each.kind, "gain": each.gain}
-            | {"setting": None if each.kind == "copy" else offset + each.subject}
-            for schedule, offset in zip(schedules, offsets, strict=False)
-            for each in schedule.probes
-        ]
     if schedules[0].rotated:
         facts["rotated"] = True  # each `pauli` is then the string that is read after the setting's `qasm`
     file.write(json.dumps(facts)[:-1] + ', "settings": [')
@@ -101,9 +85,9 @@ def count_records(store: Store, rounds: list[Round]) -> Iterator[dict[str, Any]]
     names = lru_cache(256)(lambda number: _part_names(store, chosen[number]))
     cone_at = cache(lambda point: reduction_of(store, header, point))
     for job in store.jobs():
-        for (number, part), (counts, _) in (
-            () if chosen.keys().isdisjoint(job.rounds) else job_readings(store, job)
-        ):
+        if chosen.keys().isdisjoint(job.rounds):
+            continue
+        for (number, part), (counts, _) in job_readings(store, job):
             if (round_ := chosen.get(number)) is None:
                 continue
             reduction = cone_at(round_.point)
@@ -128,8 +112,6 @@ def term_records(store: Store, rounds: list[Round]) -> Iterator[dict[str, Any]]:
 
 
 def _term_records(store: Store, rounds: list[Round]) -> Iterator[dict[str, Any]]:
-    from schedules.statistics.expectation import term_values
-
     header, jobs = store.campaign(), store.jobs()
     cones = cones_of(store, header)
     for point in sorted({round_.point for round_ in rounds}, key=lambda p: (users_point(p, cones), p)):
@@ -138,7 +120,7 @@ def _term_records(store: Store, rounds: list[Round]) -> Iterator[dict[str, Any]]
         strings, signs = users_strings(observables.strings, reduction_of(store, header, point))
         labels = strings.labels()
         sums, squares, shots = np.zeros((3, len(labels)))
-        for round_ in (each for each in rounds if each.point == point):
+        for round_ in (round_ for round_ in rounds if round_.point == point):
             schedule = load_schedule(store, round_)
             values, errors, seen = term_values(schedule, round_counts(store, round_, jobs))
             rows = np.array([place[label] for label in schedule.observables.strings.labels()], int)
@@ -160,16 +142,34 @@ def _term_records(store: Store, rounds: list[Round]) -> Iterator[dict[str, Any]]
                 }
 
 
+def _mitigation(schedules: list[Schedule]) -> dict[str, list[dict[str, Any]]]:
+    """The calibrations, and any amplifications and probes. Settings are counted through all the schedules."""
+    calibrations, amplifications, probes, offset = [], [], [], 0
+    for schedule in schedules:
+        for part in schedule.calibrations:
+            setting = None if part.setting is None else offset + part.setting
+            calibrations.append({"shots": part.shots, "setting": setting})
+        for copy in schedule.amplifications:
+            amplifications.append({"shots": copy.shots, "setting": offset + copy.setting, "gain": copy.gain})
+        for probe in schedule.probes:
+            setting = None if probe.kind == "copy" else offset + probe.subject
+            probes.append({"shots": probe.shots, "kind": probe.kind, "gain": probe.gain, "setting": setting})
+        offset += len(schedule.settings)
+    if not amplifications:
+        return {"calibrations": calibrations}
+    return {"calibrations": calibrations, "amplifications": amplifications, "probes": probes}
+
+
 def _of_each_cone(store: Store, round_: Round) -> list[Round]:
     """For each light cone of the round's point, its round of that number, or else its latest."""
     if len(cones := cones_of(store, store.campaign())) < 2:
         return [round_]
     numbers = round_numbers(rounds := store.rounds())
     latest = {
-        each.point: each
-        for each in live_rounds(rounds)
-        if users_point(each.point, cones) == users_point(round_.point, cones)
-        and numbers[each.id] <= numbers[round_.id]
+        other.point: other
+        for other in live_rounds(rounds)
+        if users_point(other.point, cones) == users_point(round_.point, cones)
+        and numbers[other.id] <= numbers[round_.id]
     }
     return [latest[point] for point in sorted(latest)]
 
@@ -177,20 +177,21 @@ def _of_each_cone(store: Store, round_: Round) -> list[Round]:
 def _part_names(store: Store, round_: Round) -> list[dict[str, Any]]:
     """Indices are those of the exported schedule. Any other form of a setting has the setting's."""
     schedule = load_schedule(store, round_)
-    before = [each.summary for each in _of_each_cone(store, round_) if each.point < round_.point]
-    settings, calibrations = sum(each.settings for each in before), sum(each.calibrations for each in before)
+    before = [other.summary for other in _of_each_cone(store, round_) if other.point < round_.point]
+    settings, calibrations = (
+        sum(summary.settings for summary in before),
+        sum(summary.calibrations for summary in before),
+    )
     named = [("setting", settings + index) for index in range(len(schedule.settings))]
     named += [("calibration", calibrations + index) for index in range(len(schedule.calibrations))]
-    named += [(f"gain {each.gain}", settings + each.setting) for each in schedule.amplifications]
+    named += [(f"gain {copy.gain}", settings + copy.setting) for copy in schedule.amplifications]
     for probe in schedule.probes:
-        kind = probe.kind + f" at gain {probe.gain}" * (probe.gain > 1)
-        named.append((kind, probe.subject + settings * (probe.kind != "copy")))
+        kind = f"{probe.kind} at gain {probe.gain}" if probe.gain > 1 else probe.kind
+        named.append((kind, probe.subject if probe.kind == "copy" else settings + probe.subject))
     return [{"kind": kind, "index": index} for kind, index in named]
 
 
 def _setting_lines(schedule: Schedule) -> Iterator[str]:
-    from schedules.pauli.conjugation import parities
-
     strings = schedule.observables.strings
     labels = strings.labels()
     for setting in schedule.settings:

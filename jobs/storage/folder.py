@@ -23,7 +23,7 @@ def occupant(folder: Path) -> Store | None:
         InputError: If the folder cannot be made or written.
         StoreError: If its campaign is damaged.
     """
-    existing = next((each for each in (folder, *folder.absolute().parents) if each.exists()), None)
+    existing = next((path for path in (folder, *folder.absolute().parents) if path.exists()), None)
     if existing is None:
         raise InputError(f"cannot keep a campaign in {folder}: its drive or network share is out of reach")
     if not existing.is_dir():
@@ -45,9 +45,8 @@ def check_vacant(folder: Path, store: Store | None) -> None:
 
 def is_optimisation(folder: Path) -> bool:
     """Whether the folder holds campaigns as its steps, and is none itself."""
-    return not (folder / FILE).exists() and any(
-        _STEP.fullmatch(f.parent.name) for f in folder.glob(f"*/{FILE}")
-    )
+    names = (store.parent.name for store in folder.glob(f"*/{FILE}"))
+    return not (folder / FILE).exists() and any(map(_STEP.fullmatch, names))
 
 
 def spare_folder() -> Path:
