@@ -41,11 +41,12 @@ def result(store: Store, progress: Progress = silent) -> Result:
         rounds_of[round_.point].append(round_)
     cones, rows, missing, at_points, found_controls = cones_of(store, header), [], [], [], []
     covariance = np.full((len(points), len(header.names), len(header.names)), np.nan)
+    users_points = users_point(len(points), cones)
     for point in points:
         progress("Estimating", point.id - 1, len(points))
-        own = rounds_of[point.id]
+        own, number = rounds_of[point.id], users_point(point.id, cones)
         measured, lacking = _measured(store, header, own, jobs_of)
-        missing += [f"point {point.id}: {lack}" if len(points) > 1 else lack for lack in lacking]
+        missing += [f"point {number}: {lack}" if users_points > 1 else lack for lack in lacking]
         shots = sum(round_shots(round_, jobs_of[round_.id]) for round_ in own)
         planned = _planned_rows(header, point, [round_ for round_, _ in measured] or own, shots)
         if not measured:
@@ -54,10 +55,10 @@ def result(store: Store, progress: Progress = silent) -> Result:
             total = combined(measured)
             rows += _with_values(planned, measured, total, header.options)
             covariance[point.id - 1] = total.covariance
-            uses += _uses(measured, (users_point(point.id, cones) - 1) * len(header.names))
-            at_points += [(warning, point.id) for warning in total.warnings]
+            uses += _uses(measured, (number - 1) * len(header.names))
+            at_points += [(warning, number) for warning in total.warnings]
             named = zip(header.names, total.controls, strict=False)
-            found_controls += [(users_point(point.id, cones), name, control) for name, control in named]
+            found_controls += [(number, name, control) for name, control in named]
     progress("Estimating", len(points), len(points))
     missing += [_debt(job) for job in owed(rounds, jobs) if job.state != "cancelled"]
     controls, verdicts = judged(found_controls)
@@ -70,12 +71,12 @@ def result(store: Store, progress: Progress = silent) -> Result:
         shots=received(jobs),
         cost=spent(jobs),
         pending_jobs=sum(job.pending for job in jobs),
-        missing=tuple(missing),
+        missing=tuple(dict.fromkeys(missing)),
         warnings=(
             *plan_warnings(header.warnings, live_rounds(rounds)),
-            *_at_points(at_points, len(points)),
+            *_at_points(at_points, users_points),
             *verdicts,
-            *_warnings(rows, jobs, len(points)),
+            *_warnings(rows, jobs, users_points),
         ),
         target=header.options.target,
         controls=controls,
@@ -224,7 +225,7 @@ def _lacking(schedule: Schedule, counts: list[Counts | None]) -> str:
 def _at_points(warnings: list[tuple[str, int]], points: int) -> list[str]:
     """Each warning once, with the points of a sweep that it concerns."""
     where = defaultdict(list)
-    for warning, point in warnings:
+    for warning, point in dict.fromkeys(warnings):
         where[warning].append(str(point))
     if points == 1:
         return list(where)

@@ -156,7 +156,8 @@ class Optimisation:
         if step.campaign is None:
             return "complete"
         if step.answer:
-            return step.answer.problems[0]["state"]
+            states = [problem["state"] for problem in step.answer.problems]
+            return next((state for state in states if state != "complete"), "complete")
         loop.settle(step.campaign._store, self._link, silent, wait=False)
         return Entry.of(step.campaign._store).state
 

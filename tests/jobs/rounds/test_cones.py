@@ -165,6 +165,7 @@ def test_terms_are_shared_among_cones_that_fit_the_device():
     assert status["predicted_value"] == pytest.approx(truth.ravel(), abs=1e-6)
     assert_valid(exported(campaign), SparsePauliOp.from_sparse_list(terms, 12))
 
+    assert {lack.partition(":")[0] for lack in campaign.collect().missing} == {"point 1", "point 2"}
     campaign.submit()
     result = campaign.collect(wait=True)
     assert (np.abs(result.values - truth) < 4 * result.std_errors).all()
