@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from backends.protocol import Refused, Unavailable
+from backends.protocol import Refused, Unavailable, causes
 from schedules.errors import RunnerError
 
 # The client has variables for every other address that it uses, but none for this one.
@@ -36,18 +36,10 @@ def log_in() -> Any:
             raise Refused(f"no IBM Quantum account was found: {HOW_TO_LOG_IN}") from None
 
 
-def causes(error: BaseException | None) -> Iterator[BaseException]:
-    """The client hides the HTTP error under its own, often with `from None`."""
-    while error is not None:
-        yield error
-        error = error.__cause__ or error.__context__
-
-
 def http_response(error: BaseException) -> Any:
     """The reply behind an error, or None if none came."""
-    replies = (
-        getattr(cause, name, None) for cause in causes(error) for name in ("response", "http_response")
-    )
+    names = ("response", "http_response")
+    replies = (getattr(cause, name, None) for cause in causes(error) for name in names)
     return next((reply for reply in replies if hasattr(reply, "status_code")), None)
 
 
@@ -57,7 +49,7 @@ def explain(error: BaseException) -> str:
     if reply is None:
         return str(getattr(error, "message", error))[:_LONGEST_REASON]
     try:
-        parts = [each.get(key) for each in reply.json()["errors"] for key in ("message", "solution")]
+        parts = [entry.get(key) for entry in reply.json()["errors"] for key in ("message", "solution")]
         reason = " ".join(filter(None, parts)) or reply.text
     except (ValueError, LookupError, TypeError, AttributeError):
         reason = reply.text

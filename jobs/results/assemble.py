@@ -20,9 +20,10 @@ from jobs.storage.records import Header, Job, Point, Round, received
 from jobs.storage.reduction import cones_of, users_point
 from jobs.storage.store import Store
 from schedules.options import MOST_SHOTS, PlanOptions
-from schedules.pauli.bits import Ints
+from schedules.pauli.bits import Floats, Ints
 from schedules.progress import Progress, silent
 from schedules.schedule import Schedule
+from schedules.statistics.counts import Counts
 from schedules.statistics.error_bars import Estimate, combine, statistical_goal
 from schedules.statistics.expectation import missing_parts
 from schedules.statistics.sharing import Use
@@ -38,31 +39,26 @@ def result(store: Store, progress: Progress = silent) -> Result:
     jobs_of, rounds_of, uses = jobs_by_round(jobs), defaultdict(list), []
     for round_ in live_rounds(rounds):
         rounds_of[round_.point].append(round_)
-    cones, rows, missing, doubts, found_controls = cones_of(store, header), [], [], [], []
+    cones, rows, missing, at_points, found_controls = cones_of(store, header), [], [], [], []
     covariance = np.full((len(points), len(header.names), len(header.names)), np.nan)
+    users_points = users_point(len(points), cones)
     for point in points:
         progress("Estimating", point.id - 1, len(points))
-        measured = []
-        for number, round_ in enumerate(rounds_of[point.id], 1):
-            if found := round_estimate(store, round_, jobs_of[round_.id]):
-                measured.append((round_, found))
-                continue
-            schedule, counts = load_schedule(store, round_), round_counts(store, round_, jobs_of[round_.id])
-            where = f"point {point.id}: " * (len(points) > 1) + f"round {number}: " * header.adaptive
-            missing.append(where + _lacking(missing_parts(schedule, counts), schedule))
-        shots = sum(round_shots(round_, jobs_of[round_.id]) for round_ in rounds_of[point.id])
-        total = (
-            combine([each for _, each in measured], [each.share for each, _ in measured])
-            if measured
-            else None
-        )
-        rows += _rows(header, point, rounds_of[point.id], measured, total, shots)
-        if total is not None:
+        own, number = rounds_of[point.id], users_point(point.id, cones)
+        measured, lacking = _measured(store, header, own, jobs_of)
+        missing += [f"point {number}: {lack}" if users_points > 1 else lack for lack in lacking]
+        shots = sum(round_shots(round_, jobs_of[round_.id]) for round_ in own)
+        planned = _planned_rows(header, point, [round_ for round_, _ in measured] or own, shots)
+        if not measured:
+            rows += planned
+        else:
+            total = combined(measured)
+            rows += _with_values(planned, measured, total, header.options)
             covariance[point.id - 1] = total.covariance
-            uses += _uses(measured, (users_point(point.id, cones) - 1) * len(header.names))
-            doubts += [(warning, point.id) for warning in total.warnings]
+            uses += _uses(measured, (number - 1) * len(header.names))
+            at_points += [(warning, number) for warning in total.warnings]
             named = zip(header.names, total.controls, strict=False)
-            found_controls += [(users_point(point.id, cones), name, control) for name, control in named]
+            found_controls += [(number, name, control) for name, control in named]
     progress("Estimating", len(points), len(points))
     missing += [_debt(job) for job in owed(rounds, jobs) if job.state != "cancelled"]
     controls, verdicts = judged(found_controls)
@@ -75,12 +71,12 @@ def result(store: Store, progress: Progress = silent) -> Result:
         shots=received(jobs),
         cost=spent(jobs),
         pending_jobs=sum(job.pending for job in jobs),
-        missing=tuple(missing),
+        missing=tuple(dict.fromkeys(missing)),
         warnings=(
             *plan_warnings(header.warnings, live_rounds(rounds)),
-            *_at_points(doubts, len(points)),
+            *_at_points(at_points, users_points),
             *verdicts,
-            *_warnings(rows, jobs, len(points)),
+            *_warnings(rows, jobs, users_points),
         ),
         target=header.options.target,
         controls=controls,
@@ -88,6 +84,25 @@ def result(store: Store, progress: Progress = silent) -> Result:
         _uses=tuple(uses),
     )
     return summed(of_each_cone, cones)
+
+
+def combined(measured: list[tuple[Round, Estimate]]) -> Estimate:
+    """The estimate of a point from those of its rounds."""
+    return combine([estimate for _, estimate in measured], [round_.share for round_, _ in measured])
+
+
+def _measured(
+    store: Store, header: Header, rounds: list[Round], jobs_of: dict[int, list[Job]]
+) -> tuple[list[tuple[Round, Estimate]], list[str]]:
+    """Return (those of a point's rounds that have an estimate, what each of the others lacks)."""
+    measured, lacking = [], []
+    for number, round_ in enumerate(rounds, 1):
+        if estimate := round_estimate(store, round_, jobs_of[round_.id]):
+            measured.append((round_, estimate))
+        else:
+            lack = _lacking(load_schedule(store, round_), round_counts(store, round_, jobs_of[round_.id]))
+            lacking.append(f"round {number}: {lack}" if header.adaptive else lack)
+    return measured, lacking
 
 
 def _uses(measured: list[tuple[Round, Estimate]], first: int) -> list[Use]:
@@ -100,20 +115,17 @@ def _uses(measured: list[tuple[Round, Estimate]], first: int) -> list[Use]:
     ]
 
 
-def _rows(
-    header: Header,
-    point: Point,
-    rounds: list[Round],
-    measured: list[tuple[Round, Estimate]],
-    total: Estimate | None,
-    shots: int,
-) -> list[Row]:
-    used = [round_ for round_, _ in measured] or rounds
-    shares = np.array([round_.share for round_ in used]) / sum(round_.share for round_ in used)
+def _shares(rounds: list[Round]) -> Floats:
+    return np.array([round_.share for round_ in rounds]) / sum(round_.share for round_ in rounds)
+
+
+def _planned_rows(header: Header, point: Point, used: list[Round], shots: int) -> list[Row]:
+    """A point's rows, with what the rounds that are `used` predict."""
+    shares = _shares(used)
     predicted = np.sqrt(shares**2 @ np.array([round_.summary.predicted_variances for round_ in used]))
     bias = shares @ np.array([round_.summary.predicted_biases for round_ in used])
     bound = shares @ np.array([round_.summary.truncation_bounds for round_ in used])
-    rows = [
+    return [
         Row(
             point=point.id,
             parameters=dict(zip(header.parameter_names, point.parameters, strict=True)),
@@ -125,12 +137,16 @@ def _rows(
         )
         for index, name in enumerate(header.names)
     ]
-    if total is None:
-        return rows
-    estimates = [each for _, each in measured]
-    widths, agree = total.half_widths(header.options.confidence), _agree(estimates)
-    more = shots_lacking(total, header.options, estimates[-1].shots / shares[-1])
-    mitigated = any(round_.summary.calibrations for round_ in used)
+
+
+def _with_values(
+    planned: list[Row], measured: list[tuple[Round, Estimate]], total: Estimate, options: PlanOptions
+) -> list[Row]:
+    rows, estimates = list(planned), [estimate for _, estimate in measured]
+    shares = _shares([round_ for round_, _ in measured])
+    widths, agree = total.half_widths(options.confidence), _agree(estimates)
+    more = shots_lacking(total, options, estimates[-1].shots / shares[-1])
+    mitigated = any(round_.summary.calibrations for round_, _ in measured)
     for index, row in enumerate(rows):
         value, width = float(total.values[index]), float(widths[index])
         rows[index] = replace(
@@ -151,11 +167,11 @@ def _rows(
             rounds=tuple(
                 {
                     "share": float(share),
-                    "shots": each.shots,
-                    "value": float(each.values[index]),
-                    "std_error": math.sqrt(each.variances[index]),
+                    "shots": estimate.shots,
+                    "value": float(estimate.values[index]),
+                    "std_error": math.sqrt(estimate.variances[index]),
                 }
-                for share, each in zip(shares, estimates, strict=True)
+                for share, estimate in zip(shares, estimates, strict=True)
             ),
         )
     return rows
@@ -175,7 +191,8 @@ def shots_lacking(total: Estimate, options: PlanOptions, worth: float) -> Ints |
     if options.precision is None:
         return None
     goals = [
-        statistical_goal(options.precision, each) for each in total.systematic_widths(options.confidence)
+        statistical_goal(options.precision, systematic)
+        for systematic in total.systematic_widths(options.confidence)
     ]
     short = worth * (np.minimum(total.statistical_widths(options.confidence) / goals, 1e9) ** 2 - 1).clip(0)
     wanted = short + (short > 0) * (0.02 * (worth + short) + 5 * np.sqrt(short))
@@ -192,42 +209,41 @@ def _agree(estimates: list[Estimate]) -> np.ndarray:
     return agree
 
 
-def _lacking(parts: list[int], schedule: Schedule) -> str:
+def _lacking(schedule: Schedule, counts: list[Counts | None]) -> str:
     ends = np.cumsum([len(schedule.settings), len(schedule.calibrations), len(schedule.amplifications)])
-    kinds = np.bincount(np.searchsorted(ends, parts, "right"), minlength=4).tolist()
+    kinds = np.bincount(np.searchsorted(ends, missing_parts(schedule, counts), "right"), minlength=4).tolist()
     names = (
         f"{ends[0]:,} settings",
         "the calibrations",
         "the amplified circuits",
         "the circuits that probe preparation",
     )
-    return "no counts yet for " + " and ".join(
-        f"{n:,} of {name}" for n, name in zip(kinds, names, strict=True) if n
-    )
+    lacks = [f"{number:,} of {name}" for number, name in zip(kinds, names, strict=True) if number]
+    return f"no counts yet for {' and '.join(lacks)}"
 
 
-def _at_points(doubts: list[tuple[str, int]], points: int) -> list[str]:
+def _at_points(warnings: list[tuple[str, int]], points: int) -> list[str]:
     """Each warning once, with the points of a sweep that it concerns."""
     where = defaultdict(list)
-    for warning, point in doubts:
+    for warning, point in dict.fromkeys(warnings):
         where[warning].append(str(point))
+    if points == 1:
+        return list(where)
     return [
-        f"at point{'s' * (len(at) > 1)} {', '.join(at[:10])}{', ...' * (len(at) > 10)}, " * (points > 1)
-        + warning
+        f"at point{'s' if len(at) > 1 else ''} {', '.join(at[:10])}{', ...' if len(at) > 10 else ''}, {warning}"
         for warning, at in where.items()
     ]
 
 
 def _debt(job: Job) -> str:
-    return (
-        f"job {job.id} left {len(job.missing):,} of {job.circuits:,} circuits undone. {job.message}".strip()
-    )
+    undone = f"{len(job.missing):,} of {job.circuits:,} circuits undone"
+    return f"job {job.id} left {undone}. {job.message}".strip()
 
 
 def _warnings(rows: list[Row], jobs: list[Job], points: int) -> list[str]:
     warnings = [
-        f"the rounds of {row.observable}{f' at point {row.point}' * (points > 1)} disagree beyond their error "
-        "bars: the device may have drifted, so the error bar may be too small"
+        f"the rounds of {row.observable}{f' at point {row.point}' if points > 1 else ''} disagree beyond their "
+        "error bars: the device may have drifted, so the error bar may be too small"
         for row in rows
         if not row.rounds_agree
     ]

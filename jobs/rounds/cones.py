@@ -42,7 +42,7 @@ def reduce_problem(store: Store, header: Header, chip: Chip | None) -> list[Prep
     restore_problem(store, header)
     points, options = store.points()[: len(earlier[0].preparations) if earlier else None], header.options
     given = [codec.decode_preparation(store.get(p.preparation)) if p.preparation else None for p in points]
-    circuits = [each for each in given if each and each.kind == "circuit"]
+    circuits = [state for state in given if state and state.kind == "circuit"]
     observables = codec.decode_observables(store.get(header.observables))
     shared = len(earlier) > 1
     # A symmetry that the user names may hold only for the whole circuit, as a fermionic encoding does.
@@ -80,7 +80,7 @@ def reduce_problem(store: Store, header: Header, chip: Chip | None) -> list[Prep
     header.options = _options_for(cones, options if shared else _divided(options, len(cones)))
     if not shared:
         header.ceiling, header.added = (shots_per_cone(n, len(cones)) for n in (header.ceiling, header.added))
-    preparations = [each for cut in filter(None, cuts) for each in cut.preparations]
+    preparations = [preparation for cut in filter(None, cuts) for preparation in cut.preparations]
     for index, preparation in enumerate(preparations):
         blob = store.put(codec.encode_preparation(preparation))
         store.save(Point(id=index + 1, parameters=points[index % len(points)].parameters, preparation=blob))
@@ -89,7 +89,8 @@ def reduce_problem(store: Store, header: Header, chip: Chip | None) -> list[Prep
 
 def restore_problem(store: Store, header: Header) -> None:
     """Give the header, and the user's own points, back what `reduce_problem` took from them."""
-    for cone in cones_of(store, header)[:1]:
+    if cones := cones_of(store, header):
+        cone = cones[0]
         header.observables, header.reduction = cone.observables, None
         header.options = replace(header.options, reference=cone.reference)
         for point, preparation in zip(store.points(), cone.preparations, strict=False):
@@ -100,7 +101,7 @@ def restore_problem(store: Store, header: Header) -> None:
 def _compiled_for(chip: Chip, circuits: list[Preparation]) -> bool:
     from backends.compilation.placement import stays_whole
 
-    return any(stays_whole(each.circuit(), chip) for each in circuits)
+    return any(stays_whole(state.circuit(), chip) for state in circuits)
 
 
 def _groups(
@@ -114,18 +115,14 @@ def _groups(
     connected = len(chip.components[0])
     if observables.qubits <= min(connected, USUAL_WIDTH if chip.has_dead_couplers else connected):
         return [None]
-    cones = TermCones(max(circuits, key=lambda each: len(each.data)), observables)
+    cones = TermCones(max(circuits, key=lambda circuit: len(circuit.data)), observables)
     if not cones.fit(qubits=len(chip.neighbours), connected=connected):
         groups = cones.groups(connected)
         return [*groups] if len(groups) > 1 else [None]
     from backends.compilation.placement import detour_factor
 
-    wide = cones.needs.any(axis=0).sum() > USUAL_WIDTH
-    if (
-        wide
-        and len(observables.strings) > 1
-        and (detours := detour_factor(cones.gates, cones.wires, chip)) > 1
-    ):
+    wide = cones.needs.any(axis=0).sum() > USUAL_WIDTH and len(observables.strings) > 1
+    if wide and (detours := detour_factor(cones.gates, cones.wires, chip)) > 1:
         groups, noise = cones.groups(connected), _noise(chip, options, observables)
         if cones.squared_error(noise, cones=len(groups)) < cones.squared_error(noise, detours=detours):
             return [*groups] if len(groups) > 1 else [None]
@@ -145,8 +142,8 @@ def _cut(
     from backends.circuits.cutting import cut_down
 
     if terms is not None:
-        part = observables.strings[terms], observables.coefficients[:, terms], observables.constants * first
-        observables = ObservableSet(*part)
+        constants = observables.constants * (1 if first else 0)
+        observables = ObservableSet(observables.strings[terms], observables.coefficients[:, terms], constants)
     noisy = chip is not None and chip.noisy
     # A reference describes the state after the gates that would be absorbed.
     absorbing = noisy and options.target == "ideal" and options.prior != "reference"
@@ -177,11 +174,9 @@ def _divided(options: PlanOptions, cones: int) -> PlanOptions:
 
 def _options_for(cones: list[Reduction], options: PlanOptions) -> PlanOptions:
     """With the reference on the reduced qubits, where it still means something."""
-    [cone, *others], reference = cones, options.reference
-    usable = reference and not cone.absorbed and not others
-    return replace(
-        options, reference="".join(reference[q] for q in cone.kept) if reference and usable else None
-    )
+    if not options.reference or len(cones) > 1 or cones[0].absorbed:
+        return replace(options, reference=None)
+    return replace(options, reference="".join(options.reference[qubit] for qubit in cones[0].kept))
 
 
 def _noise(chip: Chip, options: PlanOptions, observables: ObservableSet) -> Noise:

@@ -18,6 +18,11 @@ def live_rounds(rounds: Sequence[Round]) -> list[Round]:
     return [round_ for round_ in rounds if not round_.withdrawn]
 
 
+def rounds_at(rounds: Sequence[Round], point: int) -> list[Round]:
+    """The live rounds of one point."""
+    return [round_ for round_ in live_rounds(rounds) if round_.point == point]
+
+
 def owed(rounds: list[Round], jobs: list[Job]) -> list[Job]:
     """Jobs that ended with pieces missing, which no later job has taken up."""
     parents = {job.parent for job in jobs}
@@ -48,12 +53,12 @@ def tied_work(rounds: list[Round], jobs: list[Job]) -> list[tuple[list[Round], l
     """The pending jobs in sets, each with the rounds that it serves. No unfinished job serves two sets."""
     sets: list[set[int]] = []
     for job in [job for job in jobs if job.pending] + owed(rounds, jobs):
-        met = [each for each in sets if not each.isdisjoint(job.rounds)]
-        sets = [each for each in sets if each not in met] + [set(job.rounds).union(*met)]
+        met = [tied for tied in sets if not tied.isdisjoint(job.rounds)]
+        sets = [tied for tied in sets if tied not in met] + [set(job.rounds).union(*met)]
     return [
-        ([rounds[number - 1] for number in sorted(each)], pending)
-        for each in sets
-        if (pending := [job for job in jobs if job.pending and job.round in each])
+        ([rounds[number - 1] for number in sorted(tied)], pending)
+        for tied in sets
+        if (pending := [job for job in jobs if job.pending and job.round in tied])
     ]
 
 
