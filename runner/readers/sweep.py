@@ -33,12 +33,6 @@ class Sweep:
     warnings: list[str]
     labels: dict[str, list[float]] = field(default_factory=dict)
 
-    @property
-    def template(self) -> QuantumCircuit | None:
-        """The unbound circuit, if there is only one and binding it leaves nothing but standard gates."""
-        first = self.circuits[0]
-        return first if self.names and len(self.circuits) == 1 and not notes_of(first).late else None
-
     def states(self) -> Iterator[QuantumCircuit]:
         """The first circuit bound to each row, then the next. Each is made only when it is asked for."""
         columns = {name: column for column, name in enumerate(self.names)}
