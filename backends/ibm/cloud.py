@@ -166,7 +166,10 @@ class IbmBackend(ChipCompiler):
         return _handle(name, instance_of(backend), batch)
 
     def find(self, key: str, created: float, account: str | None = None) -> Handle | None:
-        """Every instance that the key may use is searched: another machine may be set to another one."""
+        """Every instance that the key may use is searched: another machine may be set to another one.
+
+        One that refuses the key is passed over, unless the job was sent from it.
+        """
         with reading("list the account's instances"):
             listed = [entry["crn"] for entry in self._service.instances()]
         for instance in dict.fromkeys([account, *listed] if account else listed):

@@ -1,6 +1,7 @@
 """Column generation: a small cover without listing every maximal group.
 
-From Jorgensen, Barfknecht, Ettenhuber and Zinner, "Variance reduction methods in the estimation of Pauli sums".
+The method is that of Mehrotra and Trick (INFORMS J. Comput. 8, 344, 1996) for colouring a graph, as used by
+Jorgensen, Barfknecht, Ettenhuber and Zinner, "Variance reduction methods in the estimation of Pauli sums".
 """
 
 import time
