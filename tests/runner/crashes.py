@@ -10,9 +10,11 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+from click.testing import CliRunner
 from qiskit.circuit import Parameter, QuantumCircuit
 
 import runner
+from runner.cli import main
 from tests.jobs.provider import CIRCUIT, EXACT, OBSERVABLE
 from tests.reference import ROOT
 from tests.runner.shell import run_json
@@ -112,7 +114,9 @@ def optimisation_trial(provider, seed, folder):
         else:
             raise AssertionError((folder / "output.txt").read_text())
         standin.faults = {}
-        totals = run_json(f"collect {folder / 'steps'} --wait --json")
+        # This exits with 1 if the cap left the last step short.
+        CliRunner().invoke(main, ["collect", str(folder / "steps"), "--wait"], catch_exceptions=False)
+        totals = run_json(f"status {folder / 'steps'} --json")
         jobs = [
             job for step in folder.glob("steps/0*") for job in runner.Campaign.open(step).status()["jobs"]
         ]
