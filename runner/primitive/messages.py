@@ -26,7 +26,7 @@ def in_keywords(message: str) -> str:
     """With `target="ideal"` for `--target ideal`, and half-widths as standard errors. Commands stay as they are."""
 
     def width(found: re.Match[str]) -> str:
-        return f"{found[1] or 'a precision of '}{float(found[2] or found[3]) / STANDARD_ERRORS:.3g}"
+        return f"{found[1] or 'a precision of '}{float(found[2] or found[3]) / STANDARD_ERRORS:.2g}"
 
     def keyword(found: re.Match[str]) -> str:
         name, word = found[1].replace("-", "_"), found[2]
