@@ -26,7 +26,7 @@ from schedules.schedule import Schedule
 _MOST_GROWTH = 20
 # What a cap leaves is not worth a job of its own unless it adds this part of a round's shots.
 _WORTH_A_JOB = 0.01
-# An optimiser hardly notices an error bar that is this many times its goal, so that is not worth a job's fee.
+# An optimiser hardly notices an error bar that is this many times its goal, so that is not worth a fee or a queue.
 _NEAR_ENOUGH = 1.1
 # Halvings of the ratio between shots that fit the budget and shots that do not. Eight come within a percent or so.
 _BISECTIONS = 8
@@ -40,7 +40,8 @@ def lacking(store: Store, header: Header, rounds: Sequence[Round], jobs: list[Jo
     measured = [(round_, found) for round_ in rounds if (found := round_estimate(store, round_, jobs))]
     total, shares = combined(measured), [round_.share for round_, _ in measured]
     near = (total.statistical_widths(options.confidence) <= _NEAR_ENOUGH * options.precision).all()
-    if near and header.call and stored_device(header).prices.cost(0):
+    device = stored_device(header)
+    if near and header.call and (device.prices.cost(0) or device.unpriced or not device.local):
         return 0
     more = shots_lacking(total, options, measured[-1][1].shots * sum(shares) / shares[-1])
     return 0 if more is None else int(more.max())
