@@ -112,6 +112,14 @@ def test_pubs_of_any_width_share_jobs_and_each_can_be_opened_alone(tmp_path, pro
         runner.Campaign.open(tmp_path / "000001")
 
 
+@pytest.mark.parametrize("seed", [0, 1, 6])
+def test_three_pubs_on_a_vendors_device_are_not_topped_up_for_a_trifle(seed):
+    chip, pubs = TimedChip(3, seed), [(ANSATZ, ENERGY, row) for row in ROWS[:3]]
+    results = runner.Estimator(chip, default_precision=0.02, seed=seed).run(pubs).result()
+    assert len(chip.jobs) <= 3
+    assert max(result.data.stds for result in results) <= 0.022
+
+
 def test_a_shared_calibration_gives_sums_and_differences_their_covariance():
     """The readout is poor and the states all but certain, so that the calibration makes much of the error."""
     circuit, rows = QuantumCircuit(1), [[0.1], [0.2], [3.0]]
