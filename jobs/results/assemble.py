@@ -48,7 +48,7 @@ def result(store: Store, progress: Progress = silent) -> Result:
         measured, lacking = _measured(store, header, own, jobs_of)
         missing += [f"point {number}: {lack}" if users_points > 1 else lack for lack in lacking]
         shots = sum(round_shots(round_, jobs_of[round_.id]) for round_ in own)
-        planned = _planned_rows(header, point, [round_ for round_, _ in measured] or own, shots)
+        planned = _planned_rows(header, point, number, [round_ for round_, _ in measured] or own, shots)
         if not measured:
             rows += planned
         else:
@@ -76,7 +76,7 @@ def result(store: Store, progress: Progress = silent) -> Result:
             *plan_warnings(header.warnings, live_rounds(rounds)),
             *_at_points(at_points, users_points),
             *verdicts,
-            *_warnings(rows, jobs, users_points),
+            *dict.fromkeys(_warnings(rows, jobs, users_points)),
         ),
         target=header.options.target,
         controls=controls,
@@ -119,15 +119,15 @@ def _shares(rounds: list[Round]) -> Floats:
     return np.array([round_.share for round_ in rounds]) / sum(round_.share for round_ in rounds)
 
 
-def _planned_rows(header: Header, point: Point, used: list[Round], shots: int) -> list[Row]:
-    """A point's rows, with what the rounds that are `used` predict."""
+def _planned_rows(header: Header, point: Point, number: int, used: list[Round], shots: int) -> list[Row]:
+    """A point's rows, under the user's `number` for it, with what the rounds that are `used` predict."""
     shares = _shares(used)
     predicted = np.sqrt(shares**2 @ np.array([round_.summary.predicted_variances for round_ in used]))
     bias = shares @ np.array([round_.summary.predicted_biases for round_ in used])
     bound = shares @ np.array([round_.summary.truncation_bounds for round_ in used])
     return [
         Row(
-            point=point.id,
+            point=number,
             parameters=dict(zip(header.parameter_names, point.parameters, strict=True)),
             observable=name,
             shots=shots,
