@@ -52,9 +52,6 @@ LIMITS = Limits(
     max_bytes=50_000_000,
     max_seconds=_MAX_JOB_SECONDS,
 )
-_TWIRLED_LIMITS = replace(
-    LIMITS, min_shots=SHOT_MULTIPLE, shot_multiple=SHOT_MULTIPLE, good_shots=TWIRL_SHOTS
-)
 # The pay-as-you-go price, and IBM's figure for loading a job. The time of a shot comes from the device.
 PRICES = Prices(per_second=96 / 60, job_seconds=2.0)
 _RAN_TOO_LONG = 1305
@@ -115,10 +112,15 @@ class IbmBackend(ChipCompiler):
         pricing = self._read_pricing()
         with calling(client_of(backend), f"read the status of {self._name}"):
             listed = _listed(backend, pricing)
+        limits = LIMITS
+        if self._suppression.gate_twirling:
+            limits = replace(
+                limits, min_shots=SHOT_MULTIPLE, shot_multiple=SHOT_MULTIPLE, good_shots=TWIRL_SHOTS
+            )
         return replace(
             listed,
             qubits=len(chip.readout_errors),
-            limits=_TWIRLED_LIMITS if self._suppression.gate_twirling else LIMITS,
+            limits=limits,
             prices=replace(listed.prices, shot_seconds=pause + chip.timing.typical["readout"]),
             snapshot=chip.snapshot(),
             allowance=seconds_left(self._instance_usage(client_of(backend))),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import Any
@@ -43,6 +44,12 @@ class Answer:
         """The number of each problem's first value."""
         sizes = [problem["points"] * problem["observables"] for problem in self.problems]
         return list(accumulate(sizes, initial=0))[:-1]
+
+
+def joint_state(problems: Sequence[dict[str, Any]]) -> str:
+    """That of several of an answer's problems, which are complete only if all are."""
+    states = {problem["state"] for problem in problems}
+    return next((state for state in ("running", "cancelled", "failed") if state in states), "complete")
 
 
 def stored_answer(store: Store) -> Answer | None:

@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from backends.protocol import Device
 from jobs.link import stored_device
 from jobs.packing.together import shots_by_part
 from jobs.results.assemble import combined, shots_lacking
@@ -40,11 +41,14 @@ def lacking(store: Store, header: Header, rounds: Sequence[Round], jobs: list[Jo
     measured = [(round_, found) for round_ in rounds if (found := round_estimate(store, round_, jobs))]
     total, shares = combined(measured), [round_.share for round_, _ in measured]
     near = (total.statistical_widths(options.confidence) <= _NEAR_ENOUGH * options.precision).all()
-    device = stored_device(header)
-    if near and header.call and (device.prices.cost(0) or device.unpriced or not device.local):
+    if near and header.call and _has_fee_or_queue(stored_device(header)):
         return 0
     more = shots_lacking(total, options, measured[-1][1].shots * sum(shares) / shares[-1])
     return 0 if more is None else int(more.max())
+
+
+def _has_fee_or_queue(device: Device) -> bool:
+    return bool(device.prices.cost(0)) or device.unpriced or not device.local
 
 
 def close_finished(store: Store, header: Header, points: list[Point], jobs: list[Job]) -> list[Point]:

@@ -10,13 +10,12 @@ from qiskit.primitives import BasePrimitiveJob, DataBin, PrimitiveResult, PubRes
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 from qiskit.providers import JobStatus
 
-from jobs.optimisation.answers import COLUMNS, Answer
+from jobs.optimisation.answers import COLUMNS, Answer, joint_state
 from runner.primitive.messages import in_keywords
 from runner.primitive.pubs import Batch
 from runner.primitive.steps import Optimisation, Step
 from schedules.pauli.bits import Floats
 
-# A pub is in the first of these states that any of its problems is in.
 _STATUSES = {"running": JobStatus.RUNNING, "cancelled": JobStatus.CANCELLED, "failed": JobStatus.ERROR}
 
 
@@ -92,13 +91,12 @@ def _pub_result(
     def all_of(name: str) -> list[Any]:
         return [entry for problem in problems for entry in problem[name]]
 
-    states = {problem["state"] for problem in problems}
     metadata = {
         "target_precision": pub.precision,
         "shots": sum(problem["shots"] for problem in problems),
         "circuit_metadata": pub.circuit.metadata,
         "campaigns": folders,
-        "state": next((state for state in _STATUSES if state in states), "complete"),
+        "state": joint_state(problems),
         "warnings": list(dict.fromkeys(map(in_keywords, all_of("warnings")))),
         "missing": list(map(in_keywords, all_of("missing"))),
         "target": problems[0]["target"] if problems else "prepared",

@@ -23,7 +23,14 @@ from jobs.billing.money import OverCap, Quote, cost_limit, dollars
 from jobs.billing.timing import learn
 from jobs.execution import loop
 from jobs.link import Link, stored_device
-from jobs.optimisation.answers import Answer, estimated_answer, keep_answer, stored_answer
+from jobs.optimisation.answers import (
+    COLUMNS,
+    Answer,
+    estimated_answer,
+    joint_state,
+    keep_answer,
+    stored_answer,
+)
 from jobs.optimisation.history import totals
 from jobs.optimisation.ledger import Entry, Ledger
 from jobs.rounds.order import Order
@@ -125,7 +132,7 @@ class Optimisation:
             InputError: If an input is unusable, or consent or money is lacking. Nothing is then sent.
         """
         if not batches:
-            return Step(None, [], Answer([], np.zeros((0, 6)), np.zeros((0, 0))))
+            return Step(None, [], Answer([], np.zeros((0, len(COLUMNS))), np.zeros((0, 0))))
         self._check_not_cancelled()
         arguments, ledger = self._arguments, self._ledger
         problems = [
@@ -156,8 +163,7 @@ class Optimisation:
         if step.campaign is None:
             return "complete"
         if step.answer:
-            states = [problem["state"] for problem in step.answer.problems]
-            return next((state for state in states if state != "complete"), "complete")
+            return joint_state(step.answer.problems)
         loop.settle(step.campaign._store, self._link, silent, wait=False)
         return Entry.of(step.campaign._store).state
 
